@@ -14,8 +14,10 @@ from setuptools.command.build_ext import build_ext
 HOT = [
     "servers/messages.py",
     "servers/server.py",
+    "servers/timers.py",
     "servers/rack.py",
     "dispatcher/job.py",
+    "dispatcher/open_jobs.py",
     "dispatcher/unpacking.py",
     "dispatcher/core.py",
     "dispatcher/reserves/reserve.py",

@@ -13,6 +13,7 @@ from math import isnan
 from typing import Final, final
 
 from dispatcher.job import Job
+from dispatcher.open_jobs import OpenJobs
 from dispatcher.reserves.reserve import Reserve
 from dispatcher.rows import Batch, pack_copy, pack_decision
 from servers.messages import (
@@ -73,7 +74,7 @@ class Dispatcher:
         self._delay_offset = delay_offset
         self._fixed_delay = fixed_delay
 
-        self.jobs: dict[int, Job] = {}  # arrived and not settled, oldest first
+        self.jobs = OpenJobs()
         self.arrived = 0
         self.lengths = [0] * len(speeds)  # copies sent and not back, plus DOWN during an outage
         self._probed = [0] * len(speeds)
@@ -84,7 +85,7 @@ class Dispatcher:
 
     def arrive(self, job: Job, now: float) -> None:
         """Take a job on. Jobs come in the order of their numbers."""
-        self.jobs[job.number] = job
+        self.jobs.add(job)
         self.arrived += 1
         job.dispatched = now
         if self._probes:
@@ -101,8 +102,8 @@ class Dispatcher:
         elif isinstance(message, Start):
             self._count_start(message, now)
         elif isinstance(message, Finish):
-            job = self.jobs[message.job]
-            self._count(job, job.copies[message.index], COMPLETED, message.elapsed, now)
+            job = self.jobs.get(message.job)
+            self._count(job, job.copy(message.index), COMPLETED, message.elapsed, now)
         elif isinstance(message, Length):
             self._note_answer(message, now)
         elif isinstance(message, Outage) and message.down != (self.lengths[message.server] >= DOWN):
@@ -126,13 +127,12 @@ class Dispatcher:
         decisions, copies = b"".join(self._decision_rows), b"".join(self._copy_rows)
         self._decision_rows.clear()
         self._copy_rows.clear()
-        settled = next(iter(self.jobs), self.arrived)
-        return Batch(now, self.arrived, settled, len(self.jobs), decisions, copies)
+        return Batch(now, self.arrived, self.jobs.settled(), self.jobs.count, decisions, copies)
 
     def unanswered(self, servers: range) -> list[Message]:
         """The copies and probes that these servers still owe an answer to."""
         owed: list[Message] = []
-        for job in self.jobs.values():
+        for job in self.jobs.listed():
             owed += [copy for copy in job.copies if copy.server in servers and not copy.back]
             if job.answers is not None:
                 silent = [s for s in job.candidates if s in servers and s not in job.answers]
@@ -141,7 +141,7 @@ class Dispatcher:
 
     def abandon(self) -> None:
         """Write the rows of what is still open, for a run that stops early."""
-        for job in self.jobs.values():
+        for job in self.jobs.listed():
             if not job.decided:
                 row = pack_decision(job.number, job.dispatched, UNSET, UNFINISHED)
                 self._decision_rows.append(row)
@@ -151,7 +151,7 @@ class Dispatcher:
                     known.sent, known.cancel_sent = copy.sent, copy.cancel_sent
                     known.outcome = COMPLETED if copy.counted else UNFINISHED
                     self._write(known, UNSET)
-        self.jobs.clear()
+            self.jobs.remove(job)
 
     def _launch(self, job: Job, lengths: list[int], now: float) -> None:
         servers = self._place(job, lengths)
@@ -165,7 +165,7 @@ class Dispatcher:
             self.wake(now)
 
     def _send(self, job: Job, server: int, pays_anyway: bool, planned: float, now: float) -> None:
-        index = len(job.copies)
+        index = job.sent
         draws, own = job.draws, job.row + index
         copy = Copy(
             server,
@@ -179,14 +179,14 @@ class Dispatcher:
         )
         copy.planned = planned
         copy.sent = now
-        job.copies.append(copy)
+        job.add(copy)
         job.out += 1
         job.hopeful += 1
         self.lengths[server] += 1
         self.outbox.append(copy)
 
     def _note_answer(self, answer: Length, now: float) -> None:
-        job = self.jobs[answer.job]
+        job = self.jobs.get(answer.job)
         answers = job.answers
         assert answers is not None
         answers[answer.server] = answer.length
@@ -197,16 +197,16 @@ class Dispatcher:
             self._launch(job, self._probed, now)
 
     def _count_start(self, start: Start, now: float) -> None:
-        job = self.jobs[start.job]
+        job = self.jobs.get(start.job)
         if job.started < self._needed:
-            copy = job.copies[start.index]
+            copy = job.copy(start.index)
             copy.started = True
             job.started += 1
             if job.started == self._needed:
                 self._cancel_rest(job, copy.planned + start.elapsed, now)
 
     def _take_back(self, copy: Copy, now: float) -> None:
-        job = self.jobs[copy.job]
+        job = self.jobs.get(copy.job)
         copy.back = True
         job.out -= 1
         self._write(copy, now)
@@ -214,7 +214,7 @@ class Dispatcher:
         if not copy.counted:
             self._count(job, copy, copy.outcome, copy.due - copy.received, now)
         if job.decided and job.out == 0 and job.reserved == 0:
-            del self.jobs[job.number]
+            self.jobs.remove(job)
 
     def _change_length(self, server: int, change: int) -> None:
         self.lengths[server] += change
@@ -248,12 +248,14 @@ class Dispatcher:
     def _cancel_rest(self, job: Job, instant: float, now: float) -> None:
         """`instant` is when the cause would have happened if links were free and clocks exact."""
         job.reserved = 0
-        for copy in job.copies:
+        copy = job.first
+        while copy is not None:
             spared = copy.counted or (copy.started and not job.decided)
             if not spared and isnan(copy.cancel_sent):
                 copy.cancel_sent = now
                 tie = instant + self._round_trip - copy.planned
                 self.outbox.append(Cancel(copy, tie))
+            copy = copy.sibling
 
     def _write(self, copy: Copy, heard: float) -> None:
         # fmt: off

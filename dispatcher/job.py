@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 from typing import final
 
+from mypy_extensions import mypyc_attr
+
 from servers.messages import Copy
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Job:
     """A policy may read `number`, `arrival`, `size`, `job_class`, `candidates` and `chance`."""
 
     # fmt: off
     __slots__ = (  # noqa: RUF023
         "number", "arrival", "size", "job_class", "pool", "candidates", "chance", "draws",
-        "row", "dispatched", "copies", "reserved", "out", "hopeful", "started", "succeeded",
-        "bereft", "decided", "answers",
+        "row", "dispatched", "sent", "first", "last", "reserved", "out", "hopeful", "started",
+        "succeeded", "bereft", "decided", "answers",
     )
     # fmt: on
 
@@ -41,7 +44,10 @@ class Job:
         self.row = row  # where its own begin; `dispatcher.feed` has their layout
 
         self.dispatched = arrival  # when the dispatcher got round to it
-        self.copies: list[Copy] = []  # every copy sent, by index
+        self.sent = 0  # copies so far
+        # They are chained by `sibling`, since a list of them would cost two more cache misses.
+        self.first: Copy | None = None
+        self.last: Copy | None = None
         self.reserved = 0  # copies that the policy holds back, and may yet send
         self.out = 0  # copies sent and not back
         self.hopeful = 0  # copies sent whose outcome is unknown
@@ -50,3 +56,30 @@ class Job:
         self.bereft = False  # a copy was lost with its server
         self.decided = False
         self.answers: dict[int, int] | None = None  # queue lengths, while probes are out
+
+    def add(self, copy: Copy) -> None:
+        """Note the copy with the next index."""
+        if self.last is None:
+            self.first = copy
+        else:
+            self.last.sibling = copy
+        self.last = copy
+        self.sent += 1
+
+    def copy(self, index: int) -> Copy:
+        """One of the copies sent. Raises LookupError if there is no such copy."""
+        copy = self.first
+        while copy is not None:
+            if copy.index == index:
+                return copy
+            copy = copy.sibling
+        raise LookupError(index)
+
+    @property
+    def copies(self) -> list[Copy]:
+        """Every copy sent, by index."""
+        copies, copy = [], self.first
+        while copy is not None:
+            copies.append(copy)
+            copy = copy.sibling
+        return copies

@@ -6,6 +6,8 @@ and every `Copy` exactly once, when the server lets go of it.
 
 from typing import Final, final
 
+from mypy_extensions import mypyc_attr
+
 NEVER: Final = float("inf")
 UNSET: Final = float("nan")
 
@@ -21,6 +23,7 @@ LOST: Final = 3
 CANCELLED: Final = 4
 
 
+@mypyc_attr(acyclic=True)
 class Message:
     """Anything on the link between the dispatcher and `server`."""
 
@@ -29,6 +32,7 @@ class Message:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Copy(Message):
     """One copy of a job: the order to serve it and, on its way back, the record of its service.
 
@@ -39,7 +43,7 @@ class Copy(Message):
     # fmt: off
     __slots__ = (  # noqa: RUF023
         "job", "index", "priority", "runtime", "lifetime", "cancel_delay", "pays_anyway",
-        "planned", "sent", "cancel_sent", "started", "counted", "back",
+        "planned", "sent", "cancel_sent", "started", "counted", "back", "sibling",
         "outcome", "received", "start", "due", "end", "served", "preemptions",
         "cancel_received", "release_due", "released", "done", "aged",
     )
@@ -72,6 +76,7 @@ class Copy(Message):
         self.started = False  # among the first `needed` to start
         self.counted = False  # its outcome has been credited to its job
         self.back = False
+        self.sibling: Copy | None = None  # its job's next copy
 
         # The server's fields. `due` and `release_due` are plans; other times are clock readings.
         self.outcome = UNFINISHED
@@ -89,6 +94,7 @@ class Copy(Message):
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Cancel(Message):
     """An order to drop a copy.
 
@@ -105,6 +111,7 @@ class Cancel(Message):
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Probe(Message):
     """A question about the queue's length, on behalf of a job."""
 
@@ -116,6 +123,7 @@ class Probe(Message):
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Length(Message):
     """The answer to a probe. It counts the copy in service or being cancelled."""
 
@@ -127,9 +135,9 @@ class Length(Message):
         self.length = length
 
 
-@final
-class Start(Message):
-    """A copy first entered service, `elapsed` after it was received. Sent only on request."""
+@mypyc_attr(acyclic=True)
+class _Milestone(Message):
+    """Something that happened to a copy, `elapsed` after it was received."""
 
     __slots__ = ("elapsed", "index", "job")
 
@@ -141,19 +149,23 @@ class Start(Message):
 
 
 @final
-class Finish(Message):
-    """A copy completed, `elapsed` after it was received, but holds its server for Z."""
+@mypyc_attr(acyclic=True)
+class Start(_Milestone):
+    """A copy first entered service. Sent only on request."""
 
-    __slots__ = ("elapsed", "index", "job")
-
-    def __init__(self, server: int, job: int, index: int, elapsed: float) -> None:
-        self.server = server
-        self.job = job
-        self.index = index
-        self.elapsed = elapsed
+    __slots__ = ()
 
 
 @final
+@mypyc_attr(acyclic=True)
+class Finish(_Milestone):
+    """A copy completed, but holds its server for Z."""
+
+    __slots__ = ()
+
+
+@final
+@mypyc_attr(acyclic=True)
 class Outage(Message):
     """The server crashed, or came back."""
 

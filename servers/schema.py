@@ -110,8 +110,12 @@ class Servers(Section):
         reports_start: bool,
         overshoot: Callable[[int, float], float] | None = None,
         real: bool = False,
+        rate: float = 1.0,
     ) -> Rack:
-        """The state machines of some of the servers. With `real`, the driver ends the copies."""
+        """The state machines of some of the servers. With `real`, the driver ends the copies.
+
+        Knowing the system's `rate` of jobs makes a large rack faster.
+        """
         struck: dict[int, list[Fault]] = {}
         for fault in self.faults:
             for number in set(fault.servers):
@@ -126,7 +130,7 @@ class Servers(Section):
             pace = Pace(reduce(combined, spells)) if spells else None
             pace = Unforeseen() if real else pace
             servers.append(Server(number, outbox, reports_start, pace, outages(faults)))
-        return Rack(servers, outbox, overshoot)
+        return Rack(servers, outbox, rate * len(numbers) / self.count, overshoot)
 
 
 class Cancellation(Section):

@@ -13,6 +13,8 @@ deadline instead, so that a late driver's lateness doesn't add up along the queu
 from math import isnan
 from typing import Final, final
 
+from mypy_extensions import mypyc_attr
+
 from servers.messages import (
     CANCELLED,
     COMPLETED,
@@ -38,6 +40,7 @@ ROUNDING: Final = 1e-13
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Server:
     """Serves the waiting copy of highest priority, first come first served within a priority."""
 
@@ -61,6 +64,9 @@ class Server:
         self._held = 0  # copies waiting, in service or paying Z
         # In order of service. Cancelled copies stay in it, and are skipped when their turn comes.
         self._waiting: list[Copy] = []
+        self._lowest = (
+            0  # no copy that was ever here had a lower priority, which is a higher number
+        )
 
         self.current: Copy | None = None  # None only if no copy waits
         self._paying = False
@@ -104,11 +110,14 @@ class Server:
     def _accept(self, copy: Copy, now: float) -> None:
         copy.received = now
         self._held += 1
+        self._lowest = max(self._lowest, copy.priority)
         current = self.current
         if self._down:
             self._drop(copy, LOST, now)
         elif current is None:
             self._serve(copy, now, now)
+        elif copy.priority == self._lowest:
+            self._waiting.append(copy)  # known without fetching the other copies from memory
         elif copy.priority < current.priority and not self._paying:
             self._preempt(current, now)
             self._serve(copy, now, now)

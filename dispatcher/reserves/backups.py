@@ -59,7 +59,7 @@ class Backups(Reserve):
         timers = self._timers
         while timers:
             due, _, sent, job = timers[0]
-            current = job.reserved > 0 and sent == len(job.copies)
+            current = job.reserved > 0 and sent == job.sent
             if current and due > now:
                 self.alarm = due
                 return None
@@ -78,7 +78,7 @@ class Backups(Reserve):
         return True
 
     def _next_copy(self, job: Job, due: float) -> tuple[Job, int, float]:
-        sent = len(job.copies)
+        sent = job.sent
         if job.reserved > 1:
             heappush(self._timers, (due + self._delay, job.number, sent + 1, job))
         return job, job.candidates[sent], due

@@ -57,7 +57,7 @@ class DispatcherLoop:
         while not self._stopped:
             if not self._coming and self._blocks:
                 self._unpack()
-            if not (self._coming or self._more_jobs or dispatcher.jobs):
+            if not (self._coming or self._more_jobs or dispatcher.jobs.count):
                 break
             due = self._coming[-1].arrival if self._coming else NEVER
             due = min(min(due, dispatcher.alarm), min(peers.alarm, next_batch))

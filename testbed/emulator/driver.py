@@ -149,7 +149,8 @@ class Emulator:
 
 def _rack(scenario: Scenario, share: range) -> Callable[[], object]:
     servers, reports_start = scenario.servers, scenario.cancellation.when == "start"
-    return partial(servers.rack, share, scenario.seed, reports_start, real=servers.work.real)
+    real, rate = servers.work.real, scenario.rate
+    return partial(servers.rack, share, scenario.seed, reports_start, real=real, rate=rate)
 
 
 def _notes_on_work(serving: list[Any]) -> list[str]:

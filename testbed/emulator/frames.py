@@ -3,7 +3,7 @@
 from struct import Struct
 from typing import Any, Final
 
-from dispatcher.job import Job
+from dispatcher.open_jobs import OpenJobs
 from servers.messages import MAX_COPIES, Cancel, Copy, Finish, Length, Message, Outage, Probe, Start
 
 ORDER: Final = Struct("<BBHiqqddd")
@@ -96,7 +96,7 @@ def encode_report(message: Message, held: dict[int, Copy]) -> bytes:
     return plain_report(OUTAGE, 0.0, server, 0, int(message.down))
 
 
-def decode_report(frame: tuple[Any, ...], jobs: dict[int, Job]) -> Message:
+def decode_report(frame: tuple[Any, ...], jobs: OpenJobs) -> Message:
     """The message in an unpacked frame. Raises LookupError if it holds none.
 
     A copy that comes back is the dispatcher's own object, with the server's fields filled in.
@@ -105,7 +105,7 @@ def decode_report(frame: tuple[Any, ...], jobs: dict[int, Job]) -> Message:
     server: int = frame[3]
     if kind == COPY:
         index: int = frame[2]
-        copy = jobs[frame[4]].copies[index]
+        copy = jobs.get(frame[4]).copy(index)
         if copy.back or copy.server != server:
             raise LookupError(index)
         copy.outcome = frame[1]

@@ -41,6 +41,7 @@ def run_twin(scenario: Scenario, course: Course, noise: Noise | None = None) -> 
         scenario.seed,
         reports_start=scenario.cancellation.when == "start",
         overshoot=noise.timer if noise else None,
+        rate=scenario.rate,
     )
     dispatcher = recipe(scenario)()
     stepper = Stepper(dispatcher, rack, scenario.network.delay, noise)

@@ -49,7 +49,7 @@ class Stepper:
     def drain(self, steps: int) -> bool:
         """Take up to `steps` steps with no more arrivals. True once every job is settled."""
         for _ in range(steps):
-            if not self.dispatcher.jobs:
+            if not self.dispatcher.jobs.count:
                 return True
             if not self._step(NEVER):
                 raise RuntimeError("jobs are open, but nothing more will happen to them")

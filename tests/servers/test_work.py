@@ -22,7 +22,7 @@ def test_real_work_ends_only_when_the_driver_says_so():
     rack, first, second = real_rack(), Copy(0, 0, 0, 0, 1.0), Copy(0, 1, 0, 0, 1.0)
     rack.receive(first, 0.0)
     rack.receive(second, 0.5)
-    assert rack.alarm == inf
+    assert rack.servers[0].alarm == inf
     rack.finish(first, False, 3.0)
     rack.finish(second, True, 3.5)
     assert [(c.outcome, c.start, c.served) for c in rack.outbox] == [
@@ -55,7 +55,7 @@ def test_the_next_copys_failure_is_timed_from_a_real_end():
     rack.receive(first, 0.0)
     rack.receive(second, 0.0)
     rack.finish(first, False, 3.0)
-    assert rack.alarm == 7.0
+    assert rack.servers[0].alarm == 7.0
 
 
 @pytest.mark.parametrize(

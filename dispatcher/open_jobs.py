@@ -1,0 +1,48 @@
+"""The jobs that have arrived and are not settled, by number.
+
+Numbers are consecutive, so a list serves. It misses the cache once where a dict would three times.
+"""
+
+from typing import final
+
+from dispatcher.job import Job
+
+
+@final
+class OpenJobs:
+    """Jobs are added in the order of their numbers, from 0."""
+
+    def __init__(self) -> None:
+        self._first = 0
+        self._jobs: list[Job | None] = []  # from number `_first` on; None once settled
+        self.count = 0
+
+    def add(self, job: Job) -> None:
+        """Open the next job."""
+        self._jobs.append(job)
+        self.count += 1
+
+    def get(self, number: int) -> Job:
+        """An open job. Raises LookupError for any other number."""
+        job = self._jobs[number - self._first] if number >= self._first else None
+        if job is None:
+            raise LookupError(number)
+        return job
+
+    def remove(self, job: Job) -> None:
+        """Forget a job."""
+        self._jobs[job.number - self._first] = None
+        self.count -= 1
+
+    def listed(self) -> list[Job]:
+        """Oldest first."""
+        return [job for job in self._jobs if job is not None]
+
+    def settled(self) -> int:
+        """The number below which no job is open. Call it now and then: it also frees memory."""
+        jobs, gone = self._jobs, 0
+        while gone < len(jobs) and jobs[gone] is None:
+            gone += 1
+        del jobs[:gone]
+        self._first += gone
+        return self._first
