@@ -26,6 +26,7 @@ HOT = [
     "testbed/twin/stepper.py",
     "testbed/emulator/frames.py",
     "testbed/emulator/link.py",
+    "testbed/emulator/waiting.py",
     "testbed/emulator/peers.py",
     "testbed/emulator/dispatcher_loop.py",
     "testbed/emulator/server_loop.py",

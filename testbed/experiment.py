@@ -107,7 +107,7 @@ def _record(
         course = Course(scenario, scenario.jobs, recorder, observers)
         stack.enter_context(_stopping_on_signals(course))
         if emulator:
-            emulator.run(scenario, course, facts)
+            emulator.run(scenario, course, facts, folder)
         else:
             began = monotonic()
             run_twin(scenario, course)

@@ -45,7 +45,7 @@ class DispatcherActor(_Actor):
         from testbed.emulator.dispatcher_loop import DispatcherLoop
         from testbed.emulator.link import Link
         from testbed.emulator.peers import Peer, Peers
-        from testbed.emulator.waiting import punctual
+        from testbed.scheduling import punctual
 
         admitted = gate.admit(self._listener, self._token, {gate.COMMAND, *range(len(shares))})
         try:
@@ -80,7 +80,7 @@ class ServerActor(_Actor):
         """Serve until the dispatcher hangs up. Returns notes on the real work, if there is any."""
         from testbed.emulator.link import Link
         from testbed.emulator.server_loop import ServerLoop
-        from testbed.emulator.waiting import punctual
+        from testbed.scheduling import punctual
 
         build_rack, build_labour = pickle.loads(recipe)
         rack = build_rack()

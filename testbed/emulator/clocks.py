@@ -30,7 +30,7 @@ def measure_offset(link: Link, patience: float, owed: int = 0) -> Offset:
         link.send(plain_order(PING))
         owed += 1
         while owed:
-            if not wait([link.fd], deadline, False):
+            if not wait([link.fd], deadline):
                 raise BrokenLinkError("it didn't answer")
             for frame in REPORT.iter_unpack(link.read_frames(REPORT.size)):
                 if frame[0] == PING:

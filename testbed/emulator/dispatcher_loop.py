@@ -17,7 +17,7 @@ from servers.messages import NEVER
 from testbed.emulator.channel import Channel, Kind, block_in
 from testbed.emulator.link import READ_AT_ONCE
 from testbed.emulator.peers import Peers
-from testbed.emulator.waiting import wait
+from testbed.emulator.waiting import Poller, wait
 
 LEAD: Final = 0.05
 """Seconds from the agreement on an origin to time 0."""
@@ -37,7 +37,7 @@ class DispatcherLoop:
         self._peers = peers
         self._command = command
         self._unit = unit
-        self._polling = polling
+        self._poller = Poller(polling)
         self._blocks: deque[Block] = deque()
         self._coming: list[Job] = []  # unpacked, the next to arrive last
         self._going = False
@@ -49,7 +49,7 @@ class DispatcherLoop:
         dispatcher, peers, unit = self._dispatcher, self._peers, self._unit
         command = self._command.link
         while not (self._going or self._stopped):
-            wait([command.fd], monotonic() + 1, False)
+            wait([command.fd], monotonic() + 1)
             self._hear_command()
         origin = peers.start(LEAD)
         sockets = [*peers.live, command.fd]
@@ -61,7 +61,7 @@ class DispatcherLoop:
                 break
             due = self._coming[-1].arrival if self._coming else NEVER
             due = min(min(due, dispatcher.alarm), min(peers.alarm, next_batch))
-            for fd in wait(sockets, origin + due * unit, self._polling):
+            for fd in self._poller.wait(sockets, origin + due * unit):
                 if fd == command.fd:
                     self._hear_command()
                 else:
@@ -85,7 +85,7 @@ class DispatcherLoop:
         dispatcher.abandon()
         self._ship(Kind.LAST_BATCH, seconds / unit)
         while command.blocked:
-            wait([], monotonic() + 0.001, False)
+            wait([], monotonic() + 0.001)
             command.flush(0.0)
         return seconds
 

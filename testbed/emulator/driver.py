@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from functools import partial
+from pathlib import Path
 from time import monotonic
 from typing import Any, Self
 
@@ -18,7 +19,7 @@ from testbed.emulator.crew import Crew, free_nodes, last_line
 from testbed.emulator.gate import COMMAND, PATIENCE
 from testbed.emulator.link import BrokenLinkError, Link
 from testbed.emulator.placement import Node, place
-from testbed.emulator.relay import relay
+from testbed.emulator.relay import Relay
 from testbed.emulator.shipping import pickled_with
 from testbed.emulator.time_unit import choose_time_unit
 from testbed.emulator.work.plans import plan_work
@@ -26,6 +27,7 @@ from testbed.errors import RunError
 from testbed.folder.facts import Facts
 from testbed.scenario import Scenario
 from testbed.scenario.schema import duration_text
+from testbed.scheduling import can_give_way, on_local_disk
 
 
 class Emulator:
@@ -95,8 +97,8 @@ class Emulator:
             self._dismiss()
             raise RunError(f"a server actor failed before the run: {last_line(error)}") from None
 
-    def run(self, scenario: Scenario, course: Course, facts: Facts) -> None:
-        """Run a prepared scenario's course, and note in `facts` how it went."""
+    def run(self, scenario: Scenario, course: Course, facts: Facts, folder: Path) -> None:
+        """Run a prepared scenario's course, which writes to `folder`. `facts` gets how it went."""
         crew, unit = self._crew, scenario.run.time_unit
         assert crew is not None and not isinstance(unit, str)
         timing = (unit, scenario.network.delay, facts.polling)
@@ -106,6 +108,7 @@ class Emulator:
             cloudpickle.dumps((_rack(scenario, share), work.recipe(share, unit)))
             for share in shares
         ]
+        yields = can_give_way() and facts.polling and on_local_disk(folder)
         outcome, began = None, monotonic()
         try:
             invitation = ray.get(crew.dispatcher.invite.remote(), timeout=PATIENCE)
@@ -115,7 +118,8 @@ class Emulator:
                 for index, (actor, rack) in enumerate(zip(crew.servers, racks, strict=True))
             ]
             with closing(Link(invitation.connect(COMMAND))) as link:
-                relay(Channel(link), course, unit, partial(_check_started, course, serving))
+                relay = Relay(Channel(link), course, unit, yields)
+                relay.run(partial(_check_started, course, serving))
                 facts.wall_seconds, peers = ray.get(outcome, timeout=PATIENCE + len(shares))
         except (BrokenLinkError, RayError, OSError) as error:
             facts.wall_seconds = monotonic() - began

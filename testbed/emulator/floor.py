@@ -8,7 +8,8 @@ from time import monotonic
 import numpy as np
 
 from testbed.emulator.gate import listen
-from testbed.emulator.waiting import punctual, wait
+from testbed.emulator.waiting import wait
+from testbed.scheduling import punctual
 from workloads.streams import Floats
 
 NAP = 0.001
@@ -47,7 +48,7 @@ def measure_floor(seconds: float) -> Floor:
         finish = monotonic() + seconds
         with punctual():
             while (due := monotonic() + NAP) < finish or not overshoots:
-                wait([], due, polling=False)
+                wait([], due)
                 woke = monotonic()
                 near.sendall(bytes(64))
                 near.recv(256)

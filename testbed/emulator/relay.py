@@ -1,6 +1,7 @@
 """The command's side of a run: it keeps the dispatcher supplied with jobs, and takes its rows."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from time import monotonic
 
 from dispatcher.block import ARRIVAL
@@ -8,6 +9,7 @@ from testbed.course import Course
 from testbed.emulator.channel import Channel, Kind, batch_in
 from testbed.emulator.link import BrokenLinkError
 from testbed.emulator.waiting import wait
+from testbed.scheduling import giving_way
 
 AHEAD_SECONDS = 3.0
 AHEAD_JOBS = 300_000
@@ -16,41 +18,64 @@ BLOCK_JOBS = 1024
 MOST_SILENCE = 30.0
 STOP_PATIENCE = 3.0
 TICK = 0.1
+MOST_LAG = 0.5
+"""A command that is this many seconds behind the dispatcher stops giving way, to catch up."""
 
 
-def relay(channel: Channel, course: Course, unit: float, check: Callable[[], None]) -> None:
-    """Run a course to its end. Raises BrokenLinkError if the dispatcher fails first.
+class Relay:
+    """One run's traffic. With `yields`, the command gives way to the timing loops as it works."""
 
-    `check` is called while the dispatcher is silent, and may raise.
-    """
-    now, horizon, sent, more = 0.0, 0.0, 0, True
-    going, stopping, silence = False, False, 0.0
-    while True:
-        while more and horizon <= now + AHEAD_SECONDS / unit and sent - course.arrived < AHEAD_JOBS:
-            if block := course.next_block(BLOCK_JOBS):
-                channel.send_block(block)
-                horizon, sent = block.draws[-1, ARRIVAL], sent + len(block)
+    def __init__(self, channel: Channel, course: Course, unit: float, yields: bool) -> None:
+        self._channel = channel
+        self._course = course
+        self._unit = unit
+        self._yields = yields
+        self._now = 0.0  # the model time of the latest batch
+        self._horizon = 0.0  # the arrival time of the last job sent
+        self._sent = 0
+        self._more = True
+        self._over = False
+
+    def run(self, check: Callable[[], None]) -> None:
+        """Run the course to its end. Raises BrokenLinkError if the dispatcher fails first.
+
+        `check` is called while the dispatcher is silent, and may raise.
+        """
+        channel, link = self._channel, self._channel.link
+        self._supply()
+        channel.send(Kind.GO)
+        began, stopping, silence = monotonic(), False, 0.0
+        while not self._over:
+            if self._course.stopping and not stopping:
+                channel.send(Kind.STOP)
+                stopping, silence = True, 0.0
+            link.flush(0.0)
+            # Silence adds up tick by tick, so that the command's own stalls don't count.
+            tick = TICK / 50 if link.blocked else TICK
+            if wait([link.fd], monotonic() + tick):
+                silence, lag = 0.0, monotonic() - began - self._now * self._unit
+                with giving_way() if self._yields and lag < MOST_LAG else nullcontext():
+                    self._hear()
+                    self._supply()
             else:
-                channel.send(Kind.NO_MORE_JOBS)
-                more = False
-        if not going:
-            channel.send(Kind.GO)
-            going = True
-        if course.stopping and not stopping:
-            channel.send(Kind.STOP)
-            stopping, silence = True, 0.0
-        channel.link.flush(0.0)
+                silence += tick
+                if silence > (STOP_PATIENCE if stopping else MOST_SILENCE):
+                    raise BrokenLinkError(f"it was silent for {silence:.0f} s")
+                check()
 
-        # Silence adds up tick by tick, so that the command's own stalls don't count.
-        tick = TICK / 50 if channel.link.blocked else TICK
-        if not wait([channel.link.fd], monotonic() + tick, False):
-            silence += tick
-            if silence > (STOP_PATIENCE if stopping else MOST_SILENCE):
-                raise BrokenLinkError(f"it was silent for {silence:.0f} s")
-            check()
-            continue
-        silence = 0.0
-        for parcel in channel.receive(1 << 20):
+    def _supply(self) -> None:
+        course, until = self._course, self._now + AHEAD_SECONDS / self._unit
+        while self._more and self._horizon <= until and self._sent - course.arrived < AHEAD_JOBS:
+            if block := course.next_block(BLOCK_JOBS):
+                self._channel.send_block(block)
+                self._horizon, self._sent = block.draws[-1, ARRIVAL], self._sent + len(block)
+            else:
+                self._channel.send(Kind.NO_MORE_JOBS)
+                self._more = False
+
+    def _hear(self) -> None:
+        course = self._course
+        for parcel in self._channel.receive(1 << 20):
             if parcel[0] == Kind.ACTOR_LOST:
                 course.mark("degraded", "a server actor was lost")
             elif parcel[0] == Kind.ACTOR_SILENT:
@@ -58,6 +83,6 @@ def relay(channel: Channel, course: Course, unit: float, check: Callable[[], Non
             else:
                 batch, lengths = batch_in(parcel)
                 course.record(batch, lengths)
-                now = batch.now
+                self._now = batch.now
             if parcel[0] == Kind.LAST_BATCH:
-                return
+                self._over, self._more = True, False

@@ -7,7 +7,7 @@ from servers.messages import NEVER, Copy
 from servers.rack import Rack
 from testbed.emulator.frames import GO, ORDER, PING, decode_order, encode_report, plain_report
 from testbed.emulator.link import BrokenLinkError, Link
-from testbed.emulator.waiting import wait
+from testbed.emulator.waiting import Poller
 from testbed.emulator.work.labour import Labour
 
 RETRY: Final = 0.0005
@@ -29,7 +29,7 @@ class ServerLoop:
         self._held: dict[int, Copy] = {}
         self._unit = unit
         self._polls_after_go = polling
-        self._polling = False
+        self._poller = Poller(False)
         self._origin = NEVER
 
     def run(self) -> None:
@@ -39,7 +39,7 @@ class ServerLoop:
         while True:
             until = monotonic() + RETRY if link.blocked else heard + FORSAKEN
             until = min(until, self._origin + min(rack.alarm, link.alarm) * self._unit)
-            if wait(sockets, until, self._polling) if labour is None else self._work(labour, until):
+            if self._poller.wait(sockets, until) if labour is None else self._work(labour, until):
                 try:
                     data = link.read_frames(ORDER.size)
                     heard = monotonic()
@@ -71,7 +71,7 @@ class ServerLoop:
                 self._link.send(plain_report(PING, monotonic()))
             elif kind == GO:
                 self._origin = frame[6]
-                self._polling = self._polls_after_go
+                self._poller = Poller(self._polls_after_go)
                 now = (monotonic() - self._origin) / self._unit
             elif (message := decode_order(frame, self._held)) is not None:
                 self._rack.receive(message, now)

@@ -11,10 +11,17 @@ from typing import Any, Self
 from prometheus_client import CollectorRegistry, Metric, MetricsHandler
 
 from testbed.monitoring.metrics import Metrics
+from testbed.scheduling import giving_way
 from workloads.errors import InputError
 
 DEFAULT_PORT = 9464
 LOOPBACK = "127.0.0.1"
+
+
+class _Handler(MetricsHandler):
+    def do_GET(self) -> None:
+        with giving_way():
+            super().do_GET()
 
 
 class _Server(ThreadingTCPServer):
@@ -27,7 +34,7 @@ class _Server(ThreadingTCPServer):
         if ":" in host:
             self.address_family = socket.AF_INET6
             socket.inet_pton(socket.AF_INET6, host)  # HOST:PORT fails here, with no DNS query.
-        super().__init__((host, port), MetricsHandler.factory(registry))
+        super().__init__((host, port), _Handler.factory(registry))
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), OSError):  # A scraper may hang up at any time.

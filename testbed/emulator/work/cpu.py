@@ -44,7 +44,7 @@ class Hashing(Labour):
     def work(self, link: int, until: float) -> tuple[bool, Ended]:
         copy, sockets = in_service(self._server), [link]
         if copy is None:
-            return bool(wait(sockets, until, False)), []
+            return bool(wait(sockets, until)), []
         while (left := (copy.runtime - copy.done) * self._bytes_per_unit) > SLICE_BYTES:
             sha256(_SLICE)
             copy.done += SLICE_BYTES / self._bytes_per_unit

@@ -54,7 +54,7 @@ def run(scenario, before_start=lambda address: None, midway=lambda ends: None):
         channel.send(Kind.GO)
         outcomes, parcels = [], []
         while not parcels or parcels[-1][0] != Kind.LAST_BATCH:
-            wait([channel.link.fd], float(2**31), False)
+            wait([channel.link.fd], float(2**31))
             if (new := channel.receive(1 << 20)) and not parcels:
                 midway(ends)
             parcels += new
@@ -99,6 +99,6 @@ def test_frames_that_arrive_in_pieces_are_put_together():
     received = []
     for piece in (b"abc", b"defghij", b"kl"):
         sender.sendall(piece)
-        wait([link.fd], float(2**31), False)
+        wait([link.fd], float(2**31))
         received.append(link.read_frames(4))
     assert received == [b"", b"abcdefgh", b"ijkl"]
