@@ -62,7 +62,7 @@ class PlainDispatcher:
             await asyncio.sleep(origin + job.arrival * unit - monotonic())
             self.core.arrive(job, (monotonic() - origin) / unit)
             self.post()
-        while self.core.jobs:
+        while self.core.jobs.count:
             await asyncio.sleep(0.05)
         return pickle.dumps(np.sort(self.core.batch(0.0).decisions, order="job")["response"])
 

@@ -64,9 +64,8 @@ class Server:
         self._held = 0  # copies waiting, in service or paying Z
         # In order of service. Cancelled copies stay in it, and are skipped when their turn comes.
         self._waiting: list[Copy] = []
-        self._lowest = (
-            0  # no copy that was ever here had a lower priority, which is a higher number
-        )
+        # No copy that was ever here had a lower priority, which is a higher number.
+        self._lowest = 0
 
         self.current: Copy | None = None  # None only if no copy waits
         self._paying = False

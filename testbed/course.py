@@ -1,5 +1,6 @@
 """What both engines do around their clock: feed jobs in, pass rows on, and know when to stop."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Literal, Protocol
 
@@ -10,7 +11,7 @@ from dispatcher.block import Block
 from dispatcher.feed import Feed
 from dispatcher.rows import Batch, Rows
 from servers.messages import DOWN
-from testbed.ledger import ARRIVED, Entries, arrival_rows
+from testbed.ledger import ARRIVED, Entries, arrival_rows, joined
 from testbed.progress import Observer, Progress
 from testbed.scenario import Scenario
 
@@ -45,7 +46,7 @@ class Course:
         self.watch = OverloadWatch(scenario)
         self._sink = sink
         self._observers = observers
-        self._coming: Rows = np.empty(0, ARRIVED)  # drawn, and not yet arrived
+        self._coming: deque[Rows] = deque()  # drawn, and not yet arrived
         self.arrived = 0
         self.status: Status = "complete"
         self.reason: str | None = None
@@ -66,14 +67,12 @@ class Course:
         if block is not None:
             block = self._rewrite(block) if self._rewrite else block
             self.watch.expect(block)
-            rows = self._coming.tobytes() + arrival_rows(block).tobytes()
-            self._coming = np.frombuffer(rows, ARRIVED)
+            self._coming.append(arrival_rows(block))
         return block
 
     def record(self, batch: Batch, lengths: Sequence[int] | Rows) -> None:
         """Pass on what the dispatcher has learnt."""
-        count, self.arrived = batch.arrived - self.arrived, batch.arrived
-        arrivals, self._coming = self._coming[:count], self._coming[count:]
+        arrivals = self._arrive(batch.arrived - self.arrived)
         if self._observers:
             queues = np.array(lengths, dtype=np.int64) % DOWN
             news = Progress(
@@ -90,3 +89,14 @@ class Course:
                 self.mark("interrupted", reason)
         elif reason := self.watch.too_large(batch) or self.watch.overloaded(batch):
             self.mark("unstable", reason)
+
+    def _arrive(self, count: int) -> Rows:
+        self.arrived += count
+        pieces = []
+        while count:
+            rows = self._coming.popleft()
+            if len(rows) > count:
+                self._coming.appendleft(rows[count:])
+            pieces.append(rows[:count])
+            count -= len(pieces[-1])
+        return joined(pieces, ARRIVED)

@@ -40,8 +40,8 @@ class Settled:
     copies: Rows
 
 
-def _joined(arrays: list[Rows], dtype: np.dtype[np.void]) -> Rows:
-    # Joining bytes is many times faster than numpy's field-by-field copy.
+def joined(arrays: list[Rows], dtype: np.dtype[np.void]) -> Rows:
+    """Rows end to end. Joining bytes is many times faster than numpy's field-by-field copy."""
     return np.frombuffer(b"".join(array.data for array in arrays), dtype)
 
 
@@ -63,9 +63,9 @@ class Ledger:
     def held(self) -> Entries:
         """The rows that are not settled yet."""
         return Entries(
-            _joined([each.arrivals for each in self._entries], ARRIVED),
-            _joined([each.decisions for each in self._entries], DECISION),
-            _joined([each.copies for each in self._entries], COPY),
+            joined([each.arrivals for each in self._entries], ARRIVED),
+            joined([each.decisions for each in self._entries], DECISION),
+            joined([each.copies for each in self._entries], COPY),
         )
 
     @contextmanager

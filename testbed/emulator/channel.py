@@ -22,9 +22,11 @@ class Kind(IntEnum):
     NO_MORE_JOBS = 3
     STOP = 4
     BATCH = 5
-    ACTOR_SILENT = 6
-    ACTOR_LOST = 7
-    LAST_BATCH = 8
+    ROWS = 6
+    """Part of the next batch."""
+    ACTOR_SILENT = 7
+    ACTOR_LOST = 8
+    LAST_BATCH = 9
 
 
 Parcel = tuple[Kind, float, tuple[int, ...], list[bytes]]
@@ -88,9 +90,9 @@ def block_in(parcel: Parcel) -> Block:
     )
 
 
-def batch_in(parcel: Parcel) -> tuple[Batch, Rows]:
-    """The rows and the queue lengths in a BATCH parcel."""
-    _, now, (arrived, settled, backlog), (decisions, copies, lengths) = parcel
-    return Batch(now, arrived, settled, backlog, decisions, copies), np.frombuffer(
-        lengths, np.int32
-    )
+def batch_in(parcels: list[Parcel]) -> tuple[Batch, Rows]:
+    """The rows and the queue lengths in some ROWS parcels and the BATCH that follows them."""
+    _, now, (arrived, settled, backlog), _ = parcels[-1]
+    decisions, copies, lengths = map(b"".join, zip(*(parcel[3] for parcel in parcels), strict=True))
+    batch = Batch(now, arrived, settled, backlog, decisions, copies)
+    return batch, np.frombuffer(lengths, np.int32)

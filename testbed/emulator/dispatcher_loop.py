@@ -22,6 +22,8 @@ from testbed.emulator.waiting import Poller, wait
 LEAD: Final = 0.05
 """Seconds from the agreement on an origin to time 0."""
 BATCH_EVERY: Final = 0.05
+JOBS_PER_PARCEL: Final = 128
+"""Rows go ahead of their batch after this many arrivals, so that no one sending takes long."""
 JOBS_AT_ONCE: Final = 48
 """How many jobs are unpacked, or arrive, before the sockets get another look."""
 
@@ -40,6 +42,7 @@ class DispatcherLoop:
         self._poller = Poller(polling)
         self._blocks: deque[Block] = deque()
         self._coming: list[Job] = []  # unpacked, the next to arrive last
+        self._shipped = 0  # arrivals at the last parcel of rows
         self._going = False
         self._more_jobs = True
         self._stopped = False
@@ -81,6 +84,8 @@ class DispatcherLoop:
                     self._command.send(Kind.ACTOR_SILENT)
                 self._ship(Kind.BATCH, now)
                 next_batch = now + BATCH_EVERY / unit
+            elif dispatcher.arrived - self._shipped >= JOBS_PER_PARCEL:
+                self._ship(Kind.ROWS, now)
         seconds = max(monotonic() - origin, 0.0)
         dispatcher.abandon()
         self._ship(Kind.LAST_BATCH, seconds / unit)
@@ -106,5 +111,6 @@ class DispatcherLoop:
             self._stopped = self._stopped or kind == Kind.STOP
 
     def _ship(self, kind: Kind, now: float) -> None:
-        lengths = array("i", self._dispatcher.lengths).tobytes()
+        self._shipped = self._dispatcher.arrived
+        lengths = b"" if kind == Kind.ROWS else array("i", self._dispatcher.lengths).tobytes()
         self._command.send_batch(kind, self._dispatcher.batch(now), lengths)

@@ -6,7 +6,7 @@ from time import monotonic
 
 from dispatcher.block import ARRIVAL
 from testbed.course import Course
-from testbed.emulator.channel import Channel, Kind, batch_in
+from testbed.emulator.channel import Channel, Kind, Parcel, batch_in
 from testbed.emulator.link import BrokenLinkError
 from testbed.emulator.waiting import wait
 from testbed.scheduling import giving_way
@@ -32,6 +32,7 @@ class Relay:
         self._yields = yields
         self._now = 0.0  # the model time of the latest batch
         self._horizon = 0.0  # the arrival time of the last job sent
+        self._rows: list[Parcel] = []
         self._sent = 0
         self._more = True
         self._over = False
@@ -80,8 +81,11 @@ class Relay:
                 course.mark("degraded", "a server actor was lost")
             elif parcel[0] == Kind.ACTOR_SILENT:
                 course.watch.excuse(course.arrived)
+            elif parcel[0] == Kind.ROWS:
+                self._rows.append(parcel)
             else:
-                batch, lengths = batch_in(parcel)
+                batch, lengths = batch_in([*self._rows, parcel])
+                self._rows.clear()
                 course.record(batch, lengths)
                 self._now = batch.now
             if parcel[0] == Kind.LAST_BATCH:

@@ -3,9 +3,11 @@
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from dispatcher.feed import Feed
+from dispatcher.rows import Batch
 from dispatcher.setup import recipe
 from servers.messages import COMPLETED, LOST
 from testbed.emulator import gate, peers
@@ -52,15 +54,14 @@ def run(scenario, before_start=lambda address: None, midway=lambda ends: None):
         channel.send_block(Feed(loaded, 1, 200).take(200))
         channel.send(Kind.NO_MORE_JOBS)
         channel.send(Kind.GO)
-        outcomes, parcels = [], []
+        parcels = []
         while not parcels or parcels[-1][0] != Kind.LAST_BATCH:
             wait([channel.link.fd], float(2**31))
             if (new := channel.receive(1 << 20)) and not parcels:
                 midway(ends)
             parcels += new
-        for parcel in parcels:
-            outcomes += batch_in(parcel)[0].decisions["outcome"].tolist()
-        return outcomes, dispatching.result()
+        rows = [each for each in parcels if each[0] in (Kind.ROWS, Kind.BATCH, Kind.LAST_BATCH)]
+        return batch_in(rows)[0].decisions["outcome"].tolist(), dispatching.result()
 
 
 def test_strangers_are_dropped_and_the_run_goes_on(scenario):
@@ -90,6 +91,13 @@ def test_a_broken_frame_drops_its_link_and_the_run_goes_on(scenario):
     outcomes, failures = run(scenario, midway=lambda ends: ends[1].sendall(b"\xee" * REPORT.size))
     assert (len(outcomes), set(outcomes)) == (200, {COMPLETED, LOST})
     assert failures[0] == "" and "broken frame" in failures[1]
+
+
+def test_rows_that_go_ahead_join_their_batch():
+    ahead = (Kind.ROWS, 1.0, (5, 2, 3), [b"a", b"c", b""])
+    last = (Kind.BATCH, 2.0, (9, 7, 2), [b"b", b"d", np.array([1, 0], np.int32).tobytes()])
+    batch, lengths = batch_in([ahead, last])
+    assert (batch, lengths.tolist()) == (Batch(2.0, 9, 7, 2, b"ab", b"cd"), [1, 0])
 
 
 def test_frames_that_arrive_in_pieces_are_put_together():
