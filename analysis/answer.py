@@ -6,6 +6,7 @@ from analysis.measurement import HEAVY_TAIL, NO_STEADY_STATE, UNFINISHED
 from analysis.statistics.means import TOO_FEW
 from analysis.summary import LONG_TWIN, QUANTILES, Figure, JudgedPrediction, Summary
 from analysis.verdicts import headline
+from workloads.phrases import duration_text
 
 _NAMES = {"mean": "mean response", "p999": "p99.9"}
 
@@ -28,11 +29,6 @@ def warnings(summary: Summary) -> list[str]:
     """Sentences on whatever limits the summary's figures."""
     found = [*_about_the_run(summary), *_about_the_noise(summary)]
     return found if summary["status"] == "unstable" else [*found, *_about_the_figures(summary)]
-
-
-def duration(seconds: float) -> str:
-    """As a scenario would write it."""
-    return f"{seconds:.3g}s" if seconds >= 1 else f"{seconds * 1e3:.3g}ms"
 
 
 def _with_interval(figure: Figure) -> str:
@@ -108,10 +104,10 @@ def _about_the_noise(summary: Summary) -> Iterator[str]:
         certainty = "is" if noise["verdict"] == "disagrees" else "may be"
         yield (
             f"Timing noise {certainty} above the {_percent(summary['tolerance'])} tolerance. "
-            f"run.time_unit={duration(noise['advised_time_unit'])} should bring it under."
+            f"run.time_unit={duration_text(noise['advised_time_unit'], 3)} should bring it under."
         )
         if summary["budget"]["parts"].get("stalls", 0) > 0.5:
-            longest = duration(summary["delays"]["stalls"]["max_seconds"] or 0)
+            longest = duration_text(summary["delays"]["stalls"]["max_seconds"] or 0, 3)
             yield f"Stalls of up to {longest} made most of the noise, so a quieter machine may do."
 
 

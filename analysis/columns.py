@@ -1,18 +1,53 @@
-"""A run's numeric columns as numpy arrays, part by part."""
+"""A run's two tables as numpy columns, one part at a time."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from analysis.trace import chunks
+from analysis.trace import COPIES, JOBS, Outcome, chunks, parts
+
+Columns = dict[str, NDArray[Any]]
+"""By name. `outcome` holds the codes of `Outcome`."""
+
+OUTCOMES = [outcome.name.lower() for outcome in sorted(Outcome)]
+"""What the tables call each outcome, by its code."""
+
+
+def as_array(column: pa.ChunkedArray, labels: Sequence[str] = OUTCOMES) -> NDArray[Any]:
+    """A column's numbers, read-only, or the place of each of its words among `labels`."""
+    # Arrow's own `to_numpy` imports pandas, which takes longer than a short run.
+    whole = column.combine_chunks()
+    if not pa.types.is_dictionary(whole.type):
+        return np.from_dlpack(whole)
+    place = {label: index for index, label in enumerate(labels)}
+    codes = np.array([place[label] for label in whole.dictionary.to_pylist()], np.int16)
+    indices: NDArray[Any] = np.from_dlpack(whole.indices)
+    return codes.take(indices)
 
 
 def columns(folder: Path, table: str, names: Sequence[str]) -> Iterator[list[NDArray[Any]]]:
-    """The named columns of each part that has rows, read-only."""
+    """The named columns of each part that has rows."""
     for part in chunks(folder, table, names):
         if len(part):
-            # Arrow's own `to_numpy` imports pandas, which takes longer than a short run.
-            yield [np.from_dlpack(part[name].combine_chunks()) for name in names]
+            yield [as_array(part[name]) for name in names]
+
+
+def read_part(part: Path, names: Sequence[str]) -> Columns:
+    table = pq.ParquetFile(part).read(names, use_threads=False)
+    return {name: as_array(table[name]) for name in names}
+
+
+def paired_parts(folder: Path) -> Iterator[tuple[Path, Path]]:
+    """Each part of the jobs that has rows, and the part that holds those jobs' copies."""
+    for part in parts(folder, JOBS):
+        if pq.read_metadata(part).num_rows:
+            yield part, folder / COPIES / part.name
+
+
+def rows_of(columns: Columns, chosen: NDArray[Any]) -> Columns:
+    return {name: column[chosen] for name, column in columns.items()}

@@ -1,11 +1,19 @@
 """The figures of one series of jobs, and the reasons to doubt them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import inf, isfinite
 
 import numpy as np
 
-from analysis.statistics import UNKNOWN, Estimate, is_trending, mean_of, paired_ratio, quantile_of
+from analysis.statistics import (
+    UNKNOWN,
+    Estimate,
+    is_trending,
+    mean_of,
+    paired_ratio,
+    quantile_of,
+    share_of,
+)
 from analysis.statistics.estimate import finite
 from analysis.statistics.means import TOO_FEW
 from analysis.statistics.quantiles import tail_index
@@ -85,7 +93,7 @@ def measure(jobs: Jobs, window: Window, busy: float, setting: Setting) -> Measur
 
     outcomes, costs = jobs.outcome[window.span], jobs.cost[window.span]
     decided = outcomes != Outcome.UNFINISHED
-    estimates["reliability", None] = _share(outcomes[decided] == Outcome.COMPLETED)
+    estimates["reliability", None] = share_of(outcomes[decided] == Outcome.COMPLETED)
     estimates["cost", None] = mean_of(costs).within(0)
     estimates["utilisation", None] = _utilisation(jobs, window, busy, setting.servers)
 
@@ -118,16 +126,6 @@ def _curve(ordered: Floats) -> tuple[list[float], list[float]]:
     points = np.unique(ordered[count - np.geomspace(count, 2, _CURVE_POINTS).round().astype(int)])
     survival = 1 - np.searchsorted(ordered, points, "right") / count
     return points[survival > 0].tolist(), survival[survival > 0].tolist()
-
-
-def _share(events: np.typing.NDArray[np.bool_]) -> Estimate:
-    """A probability. If the event always or never happened, the rule of three bounds it."""
-    share = mean_of(events)
-    if share.half_width == 0:
-        share = replace(
-            share, low=share.value - 3 / len(events), high=share.value + 3 / len(events)
-        )
-    return share.within(0, 1)
 
 
 def _utilisation(jobs: Jobs, window: Window, busy: float, servers: int) -> Estimate:

@@ -49,6 +49,11 @@ def parts(folder: Path, table: str) -> list[Path]:
     return sorted((folder / table).glob("part-*.parquet"))
 
 
+def count_rows(folder: Path, table: str) -> int:
+    """The length of a table, without reading its rows."""
+    return sum(pq.read_metadata(part).num_rows for part in parts(folder, table))
+
+
 def chunks(folder: Path, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
     """A table part by part, so that a long run never has to fit in memory."""
     for part in parts(folder, table):

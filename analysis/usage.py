@@ -3,14 +3,9 @@
 from pathlib import Path
 
 import numpy as np
-import pyarrow.parquet as pq
 
 from analysis.columns import columns
-from analysis.trace import COPIES, parts
-
-
-def count_copies(folder: Path) -> int:
-    return sum(pq.read_metadata(part).num_rows for part in parts(folder, COPIES))
+from analysis.trace import COPIES
 
 
 def time_cancelling(folder: Path) -> float:

@@ -98,15 +98,10 @@ class System(Section):
         return max(map(len, self.pools))
 
     @property
-    def shares(self) -> list[float]:
-        """Each class's share of the jobs."""
-        return [each.share for each in self.workload.classes or ()] or [1.0]
-
-    @property
     def pool_shares(self) -> list[float]:
         """Each pool's share of the jobs."""
         groups = self.servers.count // self.policy.groups.size if self.policy.groups else 0
-        return [1 / groups] * groups if groups else self.shares
+        return [1 / groups] * groups if groups else self.workload.shares
 
     @property
     def slowdowns(self) -> list[Distribution]:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from servers.pace import Spells
+from workloads.chains import stationary
 from workloads.schema import NonNegative, Positive, Section
 from workloads.streams import Floats, stream
 
@@ -43,8 +44,7 @@ class Modulation(Section):
         """The share of time spent in each state."""
         states = len(self.slowdowns)
         generator = (self._jumps() - np.eye(states)) / np.array(self.durations)[:, None]
-        balance = np.vstack([generator.T[:-1], np.ones(states)])
-        return np.asarray(np.linalg.solve(balance, np.eye(states)[-1]), dtype=float)
+        return stationary(generator)
 
     def mean_pace(self) -> float:
         """The work that a server which is never idle does per unit of time."""

@@ -11,7 +11,7 @@ from analysis.noise.delays import Delays, read_delays
 from analysis.noise.gap import Explanation, Gap, explain, measure_gap
 from analysis.noise.schedule import read_held_rate
 from analysis.summary import Counts
-from analysis.trace import Jobs, Outcome
+from analysis.trace import COPIES, Jobs, Outcome, count_rows
 from analysis.window import Window, choose_window, responses
 from testbed import references
 from testbed.folder.facts import Facts
@@ -99,7 +99,7 @@ def _measure_run(folder: Path, scenario: Scenario, jobs: Jobs, window: Window) -
     busy = float(jobs.cost.sum()) + usage.time_cancelling(folder)
     return Findings(
         _counts(jobs),
-        usage.count_copies(folder),
+        count_rows(folder, COPIES),
         window,
         measure(jobs, window, busy, references.setting_of(scenario)),
         Explanation(why_not="a twin run has no timing noise"),

@@ -18,10 +18,11 @@ from analysis.report.differences import Run, counted_responses, paired, unpaired
 from analysis.report.run_page import run_page
 from analysis.report.style import FORMATS
 from analysis.summary import Summary, read_summary
+from analysis.trace import JOBS, count_rows
 from testbed.folder.facts import read_facts
 from testbed.folder.files import FACTS
 from testbed.folder.recorder import exclusive, recover
-from testbed.folder.tables import count_jobs, read_jobs
+from testbed.folder.tables import read_jobs
 from workloads.errors import InputError
 from workloads.paths import user_path
 from workloads.streams import Floats
@@ -134,7 +135,7 @@ def _finished(folder: Path) -> Run:
 
             with exclusive(folder):
                 summary = cast(Summary, conclude(folder))
-        if (rows := count_jobs(folder)) != summary["jobs"]["arrived"]:
+        if (rows := count_rows(folder, JOBS)) != summary["jobs"]["arrived"]:
             raise InputError(
                 f"{folder} is damaged: its tables hold {rows:,} jobs, but {SUMMARY} counts "
                 f"{summary['jobs']['arrived']:,}; copy the whole folder again, or rerun it"

@@ -9,6 +9,7 @@ from pathlib import Path
 from time import sleep
 from typing import TYPE_CHECKING, Any
 
+from testbed.addresses import LOOPBACK
 from testbed.experiment import Watcher, execute
 from testbed.folder.facts import Facts
 from testbed.progress import Observer
@@ -19,8 +20,6 @@ from workloads.paths import user_path
 
 if TYPE_CHECKING:
     from testbed.monitoring import Endpoint
-
-LOOPBACK = "127.0.0.1"
 
 
 def run(

@@ -48,7 +48,7 @@ class Draws:
         self._pending: Floats = np.empty(0)
         self._replayed = _replayed_sizes(workload)
         self._branches = workload.shared_branches
-        self._shares = np.array([each.share for each in workload.classes or ()] or [1.0])
+        self._shares = np.array(workload.shares)
         self._class_rng = stream(seed, "class")
         self._branch_rng = stream(seed, "branch")
         own_sizes = width if workload.runtime == "independent" else 1

@@ -125,6 +125,11 @@ class Workload(Section):
         return tuple(each.name for each in self.classes) if self.classes else ("all",)
 
     @property
+    def shares(self) -> list[float]:
+        """Each class's share of the jobs."""
+        return [each.share for each in self.classes or ()] or [1.0]
+
+    @property
     def rows(self) -> int | None:
         """How many jobs a replayed trace holds."""
         if isinstance(self.arrivals, TraceArrivals):

@@ -6,7 +6,6 @@ from math import hypot, inf
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis.advice.goal import Goal
 from analysis.advice.variants import shrunk
@@ -20,6 +19,7 @@ from analysis.statistics import (
     paired_quantile_ratio,
     paired_ratio,
     quantile_of,
+    share_of,
 )
 from analysis.trace import Jobs, Outcome
 from dispatcher.system import System
@@ -132,7 +132,7 @@ class Bench:
         if is_trending(responses, _DRIFT):
             goal = goal.doubted(DRIFTING)
         by_job = np.append(np.full(warmup, np.nan), responses) if completed.all() else None
-        reliability = _share(completed) if can_fail(system) else exactly(1)
+        reliability = share_of(completed) if can_fail(system) else exactly(1)
         cost = mean_of(jobs.cost[warmup:])
         return Assessment(goal, TWIN, cost, reliability, jobs=len(jobs), responses=by_job)
 
@@ -166,10 +166,3 @@ def can_fail(system: System) -> bool:
 
 def _is_exact(prediction: Prediction) -> bool:
     return prediction.kind == "exact" and prediction.job_class is None
-
-
-def _share(completed: NDArray[np.bool_]) -> Estimate:
-    """A run without a failure proves only that failures are rare: the rule of three."""
-    if completed.all():
-        return Estimate(1, max(1 - 3 / len(completed), 0), 1)
-    return mean_of(completed).within(0, 1)

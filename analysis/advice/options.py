@@ -43,7 +43,7 @@ class Option:
     @property
     def copies(self) -> int:
         """The most copies that a job gets."""
-        return self.system.policy.most_copies(_widest(self.system))
+        return self.system.policy.most_copies(self.system.widest)
 
     @property
     def replicates(self) -> bool:
@@ -108,7 +108,7 @@ def options_for(
             raise InputError(f"policy: jobs need {needed} copies, which only redundancy-d can do")
         plain, tried = {"kind": "redundancy-d", "d": needed, "needed": needed}, ["redundancy-d"]
 
-    most = min(max_copies + needed - 1, _widest(system))
+    most = min(max_copies + needed - 1, system.widest)
     others = [{"kind": kind} | keys for kind in tried for keys in FAMILIES[kind](system, most)]
     own = Option(system, given=True)
     options = [*_built(system, [plain]), own, *_built(system, others)]
@@ -116,14 +116,10 @@ def options_for(
     return list(unique.values())
 
 
-def _widest(system: System) -> int:
-    return system.widest
-
-
 def _identity(option: Option) -> str:
     """Equal for policies that differ only in spelling."""
     policy = option.system.policy
-    looks = policy.looks(_widest(option.system))
+    looks = policy.looks(option.system.widest)
     if looks == 1 and policy.kind in FAMILIES.keys() - {"central-queue"} | {"random"}:
         return option.name if "weights" in option.settings else "random"
     return repr(policy.model_dump() | {"d": float(policy.d or looks)})

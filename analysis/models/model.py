@@ -15,6 +15,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+from analysis.statistics.estimate import finite
 from workloads.streams import Floats
 
 if TYPE_CHECKING:
@@ -98,17 +99,13 @@ class Prediction:
             "kind": self.kind,
             "metric": self.metric,
             "class": self.job_class,
-            "value": _finite(self.value),
+            "value": finite(self.value),
         }
         if math.isinf(self.value):
             entry["infinite"] = True
         if self.interval:
-            entry["low"], entry["high"] = map(_finite, self.interval)
+            entry["low"], entry["high"] = map(finite, self.interval)
         return entry
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
 
 
 Solver = Callable[["Case"], Findings]

@@ -11,12 +11,12 @@ from analysis.report.wording import (
     MISSING,
     change,
     change_interval,
-    counted,
     number,
     printable,
     shortened,
 )
 from analysis.summary import QUANTILES, Figure
+from workloads.phrases import counted
 
 
 @dataclass(frozen=True)

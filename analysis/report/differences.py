@@ -7,7 +7,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from analysis.report.columns import paired_parts, read_part
+from analysis.columns import paired_parts, read_part
 from analysis.report.tables import figure_of
 from analysis.statistics import UNKNOWN, Estimate, paired_difference, paired_quantile_ratio
 from analysis.statistics.means import both_known, paired_ratio
@@ -106,12 +106,7 @@ def _difference(
 
 
 def _estimate(run: Run, metric: str) -> Estimate:
-    figure = figure_of(run.summary, metric)
-    if figure["value"] is None:
-        return UNKNOWN
-    if figure["low"] is None or figure["high"] is None:
-        return Estimate(figure["value"], doubt=figure.get("doubt"))
-    return Estimate(figure["value"], figure["low"], figure["high"], doubt=figure.get("doubt"))
+    return Estimate.from_json(figure_of(run.summary, metric))
 
 
 def _minus(a: Estimate, b: Estimate) -> Estimate:

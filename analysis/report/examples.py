@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.report.columns import Columns, paired_parts, read_part, rows_of
+from analysis.columns import Columns, paired_parts, read_part, rows_of
 from analysis.report.work import Use, uses
 from analysis.trace import Outcome
 

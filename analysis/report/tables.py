@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from analysis.measurement import Key
 from analysis.report.wording import (
     DOUBTED,
     METRICS,
@@ -10,16 +11,13 @@ from analysis.report.wording import (
     SOURCES,
     change,
     change_interval,
-    counted,
     interval,
     number,
     printable,
     wall_time,
 )
 from analysis.summary import LONG_TWIN, QUANTILES, Figure, Figures, JudgedPrediction, Summary
-
-Key = tuple[str, str | None]
-"""A metric and a class, which is None for all jobs."""
+from workloads.phrases import counted
 
 _SIGNS = {"approximation": "≈ ", "upper-bound": "≤ ", "lower-bound": "≥ "}
 _UNKNOWN = Figure(value=None, low=None, high=None)

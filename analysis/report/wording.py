@@ -71,9 +71,5 @@ def wall_time(seconds: float | None) -> str:
     return f"{float(f'{seconds * scale:.3g}'):,g} {unit}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _mark(figure: Figure) -> str:
     return DOUBTED if "doubt" in figure else ""

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.report.columns import Columns, paired_parts, read_part
+from analysis.columns import Columns, paired_parts, read_part
 from analysis.trace import Outcome
 from workloads.streams import Floats
 

@@ -32,6 +32,17 @@ class Estimate:
     doubt: str | None = None
     """Why the interval can't be trusted."""
 
+    @classmethod
+    def from_json(cls, figure: Figure, degrees: float = inf) -> "Estimate":
+        value, low, high = figure["value"], figure["low"], figure["high"]
+        return cls(
+            nan if value is None else value,
+            -inf if low is None else low,
+            inf if high is None else high,
+            degrees,
+            figure.get("doubt"),
+        )
+
     @property
     def half_width(self) -> float:
         return (self.high - self.low) / 2

@@ -1,5 +1,6 @@
 """Batch means, with batches sized from the series' own memory."""
 
+from dataclasses import replace
 from math import cbrt, sqrt
 from typing import Any
 
@@ -69,6 +70,15 @@ def mean_of(values: Series) -> Estimate:
     below, above = _margins(batch_means(values, count))
     doubt = TOO_FEW if worth < FEWEST_MEMORIES else None
     return Estimate(mean, mean - below, mean + above, count - 1, doubt)
+
+
+def share_of(events: NDArray[np.bool_]) -> Estimate:
+    """A probability. If the event always or never happened, the rule of three bounds it."""
+    share = mean_of(events)
+    if share.half_width == 0:
+        margin = 3 / len(events)
+        share = replace(share, low=share.value - margin, high=share.value + margin)
+    return share.within(0, 1)
 
 
 def _margins(means: Floats) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from math import isfinite
 from analysis.measurement import Key
 from analysis.report.wording import METRICS, shortened
 from analysis.sweeps.chart import UNSTABLE, Chart
-from analysis.sweeps.table import NOISE, Outcome, bound, cell, label
+from analysis.sweeps.table import NOISE, PointResult, bound, cell, label
 
 MOST_GROUPS = 6
 MOST_CLASSES = 12
@@ -30,39 +30,39 @@ class Axis:
     """By the text of each value."""
     numeric: bool
 
-    def of(self, outcome: Outcome) -> float:
-        return self.positions[str(cell(outcome.values[self.key]))]
+    def of(self, result: PointResult) -> float:
+        return self.positions[str(cell(result.values[self.key]))]
 
 
-def charts(outcomes: Sequence[Outcome], axis: Axis) -> Iterator[Chart]:
+def charts(results: Sequence[PointResult], axis: Axis) -> Iterator[Chart]:
     """More groups than colours go on further charts, numbered from 2."""
-    groups: dict[str, list[Outcome]] = {}
-    for outcome in sorted(outcomes, key=axis.of):
-        others = {key: value for key, value in outcome.values.items() if key != axis.key}
-        groups.setdefault(label(others), []).append(outcome)
+    groups: dict[str, list[PointResult]] = {}
+    for result in sorted(results, key=axis.of):
+        others = {key: value for key, value in result.values.items() if key != axis.key}
+        groups.setdefault(label(others), []).append(result)
     names = list(groups)
-    for stem, key in _shown(outcomes).items():
+    for stem, key in _shown(results).items():
         for page, first in enumerate(range(0, len(names), MOST_GROUPS), 1):
             chart = _frame(stem if page == 1 else f"{stem}-{page}", key, axis)
             for name in names[first : first + MOST_GROUPS]:
                 _add(chart, shortened(name, 60), groups[name], key, axis)
             values = [y.value for s in chart.series for y in s.ys if isfinite(y.value)]
             if key[0] == NOISE:
-                chart.band = (-outcomes[0].tolerance, outcomes[0].tolerance)
+                chart.band = (-results[0].tolerance, results[0].tolerance)
             elif values:
                 chart.log_y = _is_wide(values)
             if chart.series:
                 yield chart
 
 
-def _shown(outcomes: Sequence[Outcome]) -> dict[str, Key]:
+def _shown(results: Sequence[PointResult]) -> dict[str, Key]:
     """The figures worth a chart, by the stem of its file. A class's name may be no file's."""
     metrics = ["mean", "p50", "p95", "p99", "cost", "utilisation"]
-    if any(each.pooled.measured.of("reliability").value < 1 for each in outcomes):
+    if any(each.pooled.measured.of("reliability").value < 1 for each in results):
         metrics.append("reliability")
-    if any(each.pooled.twin for each in outcomes):
+    if any(each.pooled.twin for each in results):
         metrics.append(NOISE)
-    classes = dict.fromkeys(c for each in outcomes for _, c in each.pooled.measured.estimates if c)
+    classes = dict.fromkeys(c for each in results for _, c in each.pooled.measured.estimates if c)
     shown: dict[str, Key] = {metric: (metric, None) for metric in metrics}
     numbered = enumerate(list(classes)[:MOST_CLASSES], 1)
     return shown | {f"mean-class{number}": ("mean", name) for number, name in numbered}
@@ -83,9 +83,9 @@ def _is_wide(values: Sequence[float]) -> bool:
     return 0 < 15 * min(values) < max(values)
 
 
-def _add(chart: Chart, group: str, outcomes: Sequence[Outcome], key: Key, axis: Axis) -> None:
-    xs = [axis.of(each) for each in outcomes]
-    points = [each.pooled for each in outcomes]
+def _add(chart: Chart, group: str, results: Sequence[PointResult], key: Key, axis: Axis) -> None:
+    xs = [axis.of(each) for each in results]
+    points = [each.pooled for each in results]
     best = [point.forecast.best(*key) for point in points]
     chart.add(group, "model", xs, [found.value if found else None for found in best])
     for kind in ("upper-bound", "lower-bound") if not all(best) else ():
@@ -94,5 +94,5 @@ def _add(chart: Chart, group: str, outcomes: Sequence[Outcome], key: Key, axis: 
     emulated = any(point.twin for point in points)
     if emulated:
         chart.add(group, "twin", xs, [p.twin.of(*key) if p.twin else None for p in points])
-    measured = [UNSTABLE if o.pooled.status == "unstable" else o.estimate(key) for o in outcomes]
+    measured = [UNSTABLE if o.pooled.status == "unstable" else o.estimate(key) for o in results]
     chart.add(group, "emulator" if emulated else "twin", xs, measured)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import hypot, inf, isfinite, nan, sqrt
+from math import hypot, inf, isfinite, sqrt
 from statistics import fmean, stdev
 from typing import Any, NotRequired, TypedDict
 
@@ -16,6 +16,8 @@ from analysis.summary import Figure, Figures
 
 ENOUGH_REPLICATIONS = 5
 """From this many on, their scatter alone gives the interval."""
+DEGREES = FEWEST_BATCHES - 1
+"""Of freedom, in one run's interval. A summary doesn't say, so this errs on the wide side."""
 FINAL = ("complete", "unstable")
 """The statuses that running again would not change."""
 
@@ -78,7 +80,7 @@ def pool(runs: Sequence[Run], wanted: int | None = None) -> Pooled:
         len(whole),
         _measurement(jobs, [run["figures"] for run in whole]),
         _measurement(jobs, twins) if twins else None,
-        combine([_estimate(run["noise"]) for run in whole if "noise" in run]),
+        combine([Estimate.from_json(run["noise"], DEGREES) for run in whole if "noise" in run]),
         forecast,
         fmean(units) if units else None,
     )
@@ -115,7 +117,7 @@ def estimates_of(figures: Figures) -> dict[Key, Estimate]:
     found["reliability", None] = figures["reliability"]
     for name, response in figures["classes"].items() if len(figures["classes"]) > 1 else ():
         found |= {(metric, name): figure for metric, figure in response.items()}
-    return {key: _estimate(figure) for key, figure in found.items()}
+    return {key: Estimate.from_json(figure, DEGREES) for key, figure in found.items()}
 
 
 def _measurement(jobs: int, runs: Sequence[Figures]) -> Measurement:
@@ -127,17 +129,6 @@ def _measurement(jobs: int, runs: Sequence[Figures]) -> Measurement:
         for key in each[0]
     }
     return Measurement(jobs, tuple(runs[0]["classes"]), pooled)
-
-
-def _estimate(figure: Figure) -> Estimate:
-    value, low, high = figure["value"], figure["low"], figure["high"]
-    return Estimate(
-        nan if value is None else value,
-        -inf if low is None else low,
-        inf if high is None else high,
-        FEWEST_BATCHES - 1,  # A summary doesn't say, so this errs on the wide side.
-        figure.get("doubt"),
-    )
 
 
 def _forecast(run: Run) -> Forecast:

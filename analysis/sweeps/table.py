@@ -25,7 +25,7 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PointResult:
     """One point of a grid, and what came of it."""
 
     values: Mapping[str, Any]
@@ -56,16 +56,16 @@ def bound(forecast: Forecast, kind: str, key: Key) -> float | None:
     return (min if kind == "upper-bound" else max)(values, default=None)
 
 
-def rows(outcome: Outcome) -> Iterator[Row]:
+def rows(result: PointResult) -> Iterator[Row]:
     """A point with no figures still has a row, which says why."""
-    pooled = outcome.pooled
-    point = {key: cell(value) for key, value in outcome.values.items()} | dict.fromkeys(COLUMNS)
+    pooled = result.pooled
+    point = {key: cell(value) for key, value in result.values.items()} | dict.fromkeys(COLUMNS)
     point |= {"status": pooled.status, "reason": pooled.reason}
     point |= {"replications": pooled.replications, "seconds_per_unit": pooled.time_unit}
     keys = list(pooled.measured.estimates) or [("mean", None)]
-    verdicts = _verdicts(outcome, keys)
+    verdicts = _verdicts(result, keys)
     for key in keys:
-        row = point | _figure(key, outcome.estimate(key)) | {"verdict": verdicts.get(key)}
+        row = point | _figure(key, result.estimate(key)) | {"verdict": verdicts.get(key)}
         if pooled.twin:
             row["twin"] = finite(pooled.twin.of(*key).value)
         if best := pooled.forecast.best(*key):
@@ -74,7 +74,7 @@ def rows(outcome: Outcome) -> Iterator[Row]:
         row["upper_bound"] = finite(bound(pooled.forecast, "upper-bound", key))
         yield row
     if isfinite(pooled.noise.value):
-        verdict = Gap(pooled.noise).verdict(outcome.tolerance)
+        verdict = Gap(pooled.noise).verdict(result.tolerance)
         yield point | _figure((NOISE, None), pooled.noise) | {"verdict": verdict}
 
 
@@ -95,9 +95,9 @@ def _key(prediction: Prediction) -> Key:
     return prediction.metric, prediction.job_class
 
 
-def _verdicts(outcome: Outcome, keys: list[Key]) -> dict[Key, str]:
+def _verdicts(result: PointResult, keys: list[Key]) -> dict[Key, str]:
     """On each figure's best formula, or else on its bounds. Only ever the twin is judged."""
-    pooled = outcome.pooled
+    pooled = result.pooled
     if not pooled.replications:
         return {}
     forecast = pooled.forecast
@@ -108,7 +108,7 @@ def _verdicts(outcome: Outcome, keys: list[Key]) -> dict[Key, str]:
         and (p is best if (best := forecast.best(*_key(p))) else p.kind.endswith("bound"))
     ]
     evidence = pooled.twin or pooled.measured
-    judged = judge(replace(forecast, predictions=shown), evidence, None, outcome.tolerance)
+    judged = judge(replace(forecast, predictions=shown), evidence, None, result.tolerance)
     return {
         key: overall(row["verdict"] for row in judged if (row["metric"], row["class"]) == key)
         for key in map(_key, shown)

@@ -23,7 +23,7 @@ def command(
 
 
 def _lines(found: dict[str, Any]) -> list[str]:
-    from testbed.scenario.schema import duration_text
+    from workloads.phrases import duration_text
 
     cores = "compiled" if found["compiled"] else "plain Python"
     lines = [f"{found['machine']['cores']} CPUs; the state machines are {cores}.", ""]

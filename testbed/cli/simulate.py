@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from testbed.addresses import LOOPBACK
 from testbed.cli import options
 from testbed.cli.outcome import finish
 
@@ -12,7 +13,7 @@ def command(
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
     metrics_port: options.PortOption = None,
-    metrics_host: options.HostOption = "127.0.0.1",
+    metrics_host: options.HostOption = LOOPBACK,
     linger: options.LingerOption = 0.0,
     check: options.CheckOption = False,
     as_json: options.JsonOption = False,

@@ -26,8 +26,8 @@ from testbed.emulator.work.plans import plan_work
 from testbed.errors import RunError
 from testbed.folder.facts import Facts
 from testbed.scenario import Scenario
-from testbed.scenario.schema import duration_text
 from testbed.scheduling import can_give_way, on_local_disk
+from workloads.phrases import duration_text
 
 
 class Emulator:

@@ -7,6 +7,7 @@ from time import monotonic
 
 import numpy as np
 
+from testbed.addresses import LOOPBACK
 from testbed.emulator.gate import listen
 from testbed.emulator.waiting import wait
 from testbed.scheduling import punctual
@@ -40,7 +41,7 @@ def measure_floor(seconds: float) -> Floor:
     """Sample for about this long."""
     overshoots: list[float] = []
     round_trips: list[float] = []
-    with listen("127.0.0.1") as listener, socket.create_connection(listener.getsockname()) as near:
+    with listen(LOOPBACK) as listener, socket.create_connection(listener.getsockname()) as near:
         far = listener.accept()[0]
         for end in (near, far):
             end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

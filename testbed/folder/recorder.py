@@ -12,12 +12,12 @@ from pathlib import Path
 from time import monotonic
 
 from analysis.files import replacing
-from analysis.trace import COPIES, JOBS, parts
+from analysis.trace import COPIES, JOBS, count_rows, parts
 from servers.messages import UNFINISHED
 from testbed.folder import journal
 from testbed.folder.facts import Facts, read_facts, read_scenario, write_facts, write_scenario
 from testbed.folder.files import JOURNAL, SPARE, clear
-from testbed.folder.tables import count_jobs, write_part
+from testbed.folder.tables import write_part
 from testbed.ledger import Entries, Ledger
 from testbed.scenario import Scenario
 from workloads.errors import InputError
@@ -115,7 +115,7 @@ def recover(folder: Path) -> bool:
         if not (folder / JOURNAL).is_file():
             return False
         (folder / SPARE).unlink(missing_ok=True)
-        scenario, ledger = read_scenario(folder), Ledger(count_jobs(folder))
+        scenario, ledger = read_scenario(folder), Ledger(count_rows(folder, JOBS))
         arrived = ledger.first
         for entries in journal.records(folder / JOURNAL):
             arrivals = entries.arrivals[entries.arrivals["job"] >= ledger.first]

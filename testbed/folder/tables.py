@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from analysis.columns import OUTCOMES, as_array
 from analysis.files import replacing
-from analysis.trace import COPIES, JOBS, Jobs, Outcome, chunks, parts
+from analysis.trace import COPIES, JOBS, Jobs, Outcome, chunks, count_rows, parts
 from dispatcher.rows import Rows
 from testbed.ledger import Settled
 
@@ -20,7 +21,6 @@ COPY_COLUMNS = (
     *("preemptions", "sent", "received", "due", "cancel_sent", "cancel_received", "release_due"),
     *("released", "heard"),
 )
-OUTCOMES = [outcome.name.lower() for outcome in Outcome]
 
 
 def _numbers(values: Rows) -> pa.Array:
@@ -71,11 +71,6 @@ def write_part(folder: Path, number: int, settled: Settled, class_names: Sequenc
     _write(folder / JOBS / name, pa.Table.from_arrays(columns, JOB_COLUMNS))
 
 
-def count_jobs(folder: Path) -> int:
-    """How many rows the jobs table has."""
-    return sum(pq.read_metadata(part).num_rows for part in parts(folder, JOBS))
-
-
 def mark_warmup(folder: Path, jobs: int) -> None:
     """Set the `warmup` column for the first `jobs` jobs, and clear it for the rest."""
     first = 0
@@ -90,7 +85,7 @@ def mark_warmup(folder: Path, jobs: int) -> None:
 def read_jobs(folder: Path) -> Jobs:
     """The columns that statistics need, for the whole run."""
     class_names = _class_names(folder)
-    count = count_jobs(folder)
+    count = count_rows(folder, JOBS)
     times = {name: np.empty(count) for name in ("arrival", "response", "cost")}
     outcome, job_class = np.empty(count, np.int8), np.empty(count, np.int16)
     first = 0
@@ -98,9 +93,9 @@ def read_jobs(folder: Path) -> Jobs:
         rows = slice(first, first + len(table))
         first = rows.stop
         for name, column in times.items():
-            column[rows] = np.from_dlpack(table[name].combine_chunks())
-        outcome[rows] = _codes(table["outcome"], OUTCOMES)
-        job_class[rows] = _codes(table["class"], class_names)
+            column[rows] = as_array(table[name])
+        outcome[rows] = as_array(table["outcome"])
+        job_class[rows] = as_array(table["class"], class_names)
     return Jobs(**times, outcome=outcome, job_class=job_class, class_names=tuple(class_names))
 
 
@@ -108,10 +103,3 @@ def _class_names(folder: Path) -> list[str]:
     """In the scenario's order, which every part's dictionary has, unless the part is empty."""
     labels = next(chunks(folder, JOBS, ["class"]))["class"].combine_chunks()
     return list(labels.dictionary.to_pylist())
-
-
-def _codes(column: pa.ChunkedArray, names: Sequence[str]) -> Rows:
-    labels, code = column.combine_chunks(), {name: place for place, name in enumerate(names)}
-    codes = np.array([code[name] for name in labels.dictionary.to_pylist()], dtype=np.int16)
-    indices: Rows = np.from_dlpack(labels.indices)
-    return codes.take(indices)

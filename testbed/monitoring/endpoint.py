@@ -10,12 +10,12 @@ from typing import Any, Self
 
 from prometheus_client import CollectorRegistry, Metric, MetricsHandler
 
+from testbed.addresses import LOOPBACK
 from testbed.monitoring.metrics import Metrics
 from testbed.scheduling import giving_way
 from workloads.errors import InputError
 
 DEFAULT_PORT = 9464
-LOOPBACK = "127.0.0.1"
 
 
 class _Handler(MetricsHandler):

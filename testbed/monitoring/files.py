@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from configs import FOLDER
+from testbed.addresses import LOOPBACK
 from workloads.errors import InputError
 
 SHIPPED = FOLDER / "monitoring"
@@ -22,7 +23,7 @@ def parse_target(text: str) -> str:
         raise InputError(
             f"--target: {text!r} is no address; give a run's metrics port, as in 9464, or HOST:PORT"
         )
-    return f"{match[1] or '127.0.0.1'}:{int(match[2])}"
+    return f"{match[1] or LOOPBACK}:{int(match[2])}"
 
 
 def write_files(

@@ -9,7 +9,7 @@ import yaml
 
 from testbed.scenario.scalars import comma_error, meaning
 from workloads.errors import InputError
-from workloads.tables.decoding import quoted
+from workloads.phrases import quoted
 
 MAX_DEPTH = 32
 MAX_VALUES = 250_000

@@ -7,7 +7,7 @@ The rules are YAML 1.2's, with `100_000` added. PyYAML's own are YAML 1.1's, und
 import re
 
 from workloads.errors import InputError
-from workloads.tables.decoding import quoted
+from workloads.phrases import quoted
 
 TEXT_KEYS = frozenset({"name", "description", "file", "column"})
 """Keys whose value stays as it was typed, so that `name: 1.10` doesn't become 1.1."""

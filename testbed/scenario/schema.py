@@ -7,17 +7,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_serializer, field_validator, model_validator
 
 from dispatcher.system import System
+from workloads.phrases import duration_text
 from workloads.schema import Section, keyword
 
 DEFAULT_JOBS = 100_000
 MAX_JOBS = 1_000_000_000
 MAX_ACTORS = 256
 SECONDS = {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0}
-
-
-def duration_text(seconds: float) -> str:
-    """A duration as a scenario spells it."""
-    return f"{seconds * 1000:.12g}ms" if seconds < 1 else f"{seconds:.12g}s"
 
 
 class Run(Section):

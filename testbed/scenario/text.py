@@ -11,7 +11,8 @@ import yaml
 from testbed.scenario.document import MAX_DEPTH, WINDOWS_PATH, build
 from testbed.scenario.scalars import meaning, needs_quotes
 from workloads.errors import InputError
-from workloads.tables.decoding import MEGABYTE, check_length, decode, quoted
+from workloads.phrases import quoted
+from workloads.tables.decoding import MEGABYTE, check_length, decode
 
 MAX_BYTES = 4 * MEGABYTE
 

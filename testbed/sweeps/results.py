@@ -10,7 +10,7 @@ from analysis.files import replacing
 from analysis.sweeps.curves import Axis, charts
 from analysis.sweeps.pooling import Pooled, Run, pool
 from analysis.sweeps.spreadsheet import write_csv
-from analysis.sweeps.table import Outcome, Row, cell, rows, run_rows
+from analysis.sweeps.table import PointResult, Row, cell, rows, run_rows
 from testbed.sweeps.grid import Grid
 from testbed.sweeps.store import Slot
 
@@ -52,20 +52,20 @@ def write_results(
     folder: Path, grid: Grid, runs: Mapping[Slot, Run], formats: Collection[str]
 ) -> SweepResult:
     """Write the tables and curves of the runs so far, in the grid's order."""
-    outcomes, single = [], []
+    results, single = [], []
     for index, point in enumerate(grid.points):
         done = {n: runs[index, n] for n in range(grid.replications) if (index, n) in runs}
         single += [row for n, run in done.items() for row in run_rows(point.values, n + 1, run)]
         if point.scenario:
             pooled = pool(list(done.values()), grid.replications)
-            outcomes.append(Outcome(point.values, pooled, point.scenario.run.tolerance))
+            results.append(PointResult(point.values, pooled, point.scenario.run.tolerance))
         else:
-            outcomes.append(Outcome(point.values, Pooled("invalid", point.problem), 0))
-    table = [row for outcome in outcomes for row in rows(outcome)]
+            results.append(PointResult(point.values, Pooled("invalid", point.problem), 0))
+    table = [row for result in results for row in rows(result)]
     for name, content in ((TABLE, table), (REPLICATIONS, single)):
         with replacing(folder / name) as draft:
             write_csv(draft, content)
-    valid = [outcome for outcome in outcomes if outcome.pooled.status != "invalid"]
+    valid = [result for result in results if result.pooled.status != "invalid"]
     drawn = charts(valid, _axis(grid))
     plots = [path for chart in drawn for path in chart.save(folder / "plots", formats)]
     return SweepResult(folder, grid.name, grid.engine, list(grid.vary), table, plots)

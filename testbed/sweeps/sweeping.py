@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from analysis.report.wording import counted, number, printable
+from analysis.report.wording import number, printable
 from analysis.sweeps.chart import checked_formats
 from analysis.sweeps.pooling import FINAL, Run
 from analysis.sweeps.table import label
@@ -18,6 +18,7 @@ from testbed.sweeps.results import SweepResult, write_results
 from testbed.sweeps.runs import emulated
 from testbed.sweeps.store import Slot, open_folder, read_run, slot_name, write_run
 from workloads.paths import user_path
+from workloads.phrases import counted
 
 Finished = Generator[tuple[Slot, Run], None, None]
 

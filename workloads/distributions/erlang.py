@@ -32,12 +32,6 @@ class Branches(NamedTuple):
         """One value from each of the given branches."""
         return rng.standard_gamma(self.phases[branch]) / self.rates[branch]
 
-    def correlation(self) -> float:
-        """The correlation of two values drawn from the same random branch."""
-        means = self.phases / self.rates
-        between = self.weights @ (means - self.weights @ means) ** 2
-        return float(between / (between + self.weights @ (means / self.rates)))
-
 
 class ErlangMixture(Distribution):
     """A distribution given by its branches."""

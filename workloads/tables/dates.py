@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from workloads.streams import Ints
 from workloads.tables.layout import DATE
 from workloads.tables.source import TableFile
-from workloads.tables.table import Column, Integers, Mask, as_mask, matching
+from workloads.tables.table import Column, Mask, as_mask, matching
 
 COMPACT = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d(?:[0-5]\d(?:\.\d+|\d{3})?)?"
 """A date and time as a run of digits, which would otherwise pass for a number."""
@@ -55,7 +56,7 @@ _NUMBERS = (
 )
 _EXAMPLE = "write times like 2024-01-31 13:05:59.25"
 
-Parts = dict[str, Integers]
+Parts = dict[str, Ints]
 """Each named part of the forms above, as a number for each row; -1 where a row lacks it."""
 
 
@@ -158,7 +159,7 @@ def _parts(column: Column, text: pa.Array, forms: tuple[str, ...]) -> Parts:
     return parts
 
 
-def _clock(column: Column, parts: Parts) -> Integers:
+def _clock(column: Column, parts: Parts) -> Ints:
     """Nanoseconds since midnight."""
     hour, minute, second, fraction = (
         np.maximum(parts[name], 0) for name in ("hour", "minute", "second", "fraction")
@@ -171,14 +172,14 @@ def _clock(column: Column, parts: Parts) -> Integers:
     return np.asarray(((hour * 60 + minute) * 60 + second) * _GIGA + fraction)
 
 
-def _offsets(parts: Parts) -> Integers:
+def _offsets(parts: Parts) -> Ints:
     """Nanoseconds ahead of UTC."""
     named = np.array([*_ZONE_HOURS.values(), 0])[parts["zone"]] * 60
     written = (2 * parts["sign"] - 1) * (parts["hours"] * 60 + np.maximum(parts["minutes"], 0))
     return np.asarray(np.where(parts["sign"] >= 0, written, named) * 60 * _GIGA)
 
 
-def _days(parts: Parts, dayfirst: bool) -> tuple[Integers, Mask]:
+def _days(parts: Parts, dayfirst: bool) -> tuple[Ints, Mask]:
     """Days since 1970, and which rows are no date when read in that order."""
     day, month = (parts["first"], parts["other"])[:: 1 if dayfirst else -1]
     day = np.maximum(day, parts["day"])
@@ -191,7 +192,7 @@ def _days(parts: Parts, dayfirst: bool) -> tuple[Integers, Mask]:
     return start + day - 1, bad | (year < 1700) | (year > 2250)
 
 
-def _dates(column: Column, parts: Parts, dayfirst: bool | None) -> Integers:
+def _dates(column: Column, parts: Parts, dayfirst: bool | None) -> Ints:
     orders = (True, False) if dayfirst is None else (dayfirst,)
     readings = sorted((_days(parts, order) for order in orders), key=lambda r: int(r[1].sum()))
     days, bad = readings[0]

@@ -92,8 +92,3 @@ def _marked(data: bytes) -> str | None:
     if max(even, odd) > min(len(data), 1024) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
-
-
-def quoted(text: str) -> str:
-    """A user's text for a message: short, in quotes and with no control characters."""
-    return repr(text if len(text) <= 48 else text[:45] + "...")

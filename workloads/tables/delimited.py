@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from workloads.errors import InputError
+from workloads.phrases import counted
+from workloads.streams import Ints
 from workloads.tables.decoding import Decoded
 from workloads.tables.layout import (
     RULE,
@@ -22,16 +24,7 @@ from workloads.tables.layout import (
     single_spaced,
 )
 from workloads.tables.source import TableFile
-from workloads.tables.table import (
-    PADDING,
-    Integers,
-    Mask,
-    Table,
-    as_mask,
-    check_size,
-    counted,
-    matching,
-)
+from workloads.tables.table import PADDING, Mask, Table, as_mask, check_size, matching
 
 _BATCH = 4096
 _FOOTER_ROWS = 5
@@ -82,7 +75,7 @@ def read_delimited(decoded: Decoded, source: TableFile) -> Table:
 
 def _split_evenly(
     body: str, layout: Layout, width: int
-) -> tuple[list[pa.ChunkedArray], Integers] | None:
+) -> tuple[list[pa.ChunkedArray], Ints] | None:
     """The columns and each row's length, by pyarrow, if each line is a row of `width` cells."""
     names = [str(i) for i in range(width)]
     try:
@@ -102,7 +95,7 @@ def _split_evenly(
     return cells.columns, np.full(cells.num_rows, width)
 
 
-def _split(body: str, layout: Layout, width: int) -> tuple[list[pa.ChunkedArray], Integers]:
+def _split(body: str, layout: Layout, width: int) -> tuple[list[pa.ChunkedArray], Ints]:
     """The same for any text, more slowly. Short rows are filled with empty cells."""
     lines = ("#\n" if line[0] == "#" and '"' in line else line for line in io.StringIO(body))
     separator = SEPARATORS[layout.delimiter]
@@ -196,7 +189,7 @@ def _is_footer(cells: list[str], first: list[str]) -> bool:
     return bool(words) and not any(cells[1:]) and (is_value(first[0]) or " " in label)
 
 
-def _names(layout: Layout, columns: list[pa.ChunkedArray], rows: Integers) -> list[str]:
+def _names(layout: Layout, columns: list[pa.ChunkedArray], rows: Ints) -> list[str]:
     """The columns' names, or positions. Empty columns at the right edge don't count."""
     given = layout.names or []
     names = [name or str(i) for i, name in enumerate(given + [""] * (len(columns) - len(given)), 1)]
@@ -210,7 +203,7 @@ def _names(layout: Layout, columns: list[pa.ChunkedArray], rows: Integers) -> li
     return names
 
 
-def _short_rows(short: Mask, rows: Integers, layout: Layout) -> list[str]:
+def _short_rows(short: Mask, rows: Ints, layout: Layout) -> list[str]:
     if not short.any():
         return []
     first = rows[short.argmax()]

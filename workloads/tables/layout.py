@@ -10,7 +10,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from workloads.errors import InputError
-from workloads.tables.decoding import quoted
+from workloads.phrases import quoted
 from workloads.tables.source import TableFile
 from workloads.tables.table import PADDING, check_size, plain_name
 

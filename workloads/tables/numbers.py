@@ -7,8 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from workloads.errors import InputError
-from workloads.tables.decoding import quoted
-from workloads.tables.source import Floats, Reading, TableFile
+from workloads.phrases import quoted
+from workloads.streams import Floats
+from workloads.tables.source import Reading, TableFile
 from workloads.tables.table import PADDING, Column, Table, as_mask, matching
 
 _GROUPING = "'’_ \u00a0\u202f\u2009"

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from workloads.errors import InputError
-from workloads.tables.decoding import quoted
+from workloads.phrases import quoted
 from workloads.tables.table import Table, check_size
 
 _COMMENTS = r"(?:\s*+(?://|#).*+)*+\s*+"

@@ -12,14 +12,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from workloads.errors import InputError
-from workloads.tables.decoding import quoted
+from workloads.phrases import counted, quoted
+from workloads.streams import Ints
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
 MAX_CELLS = 200_000_000
 
 Mask = NDArray[np.bool_]
-Integers = NDArray[np.int64]
 
 PADDING = " \t\n\"'\u00a0\u202f\u2009\u200b\u200e\u200f\u3000"
 """What may stand around a cell's text without being part of it."""
@@ -40,10 +40,6 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold().strip(PADDING))
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
-
-
 def as_mask(flags: pa.Array) -> Mask:
     return np.asarray(flags.fill_null(False), dtype=np.bool_)
 
@@ -57,7 +53,7 @@ def matching(cells: pa.Array, pattern: str) -> Mask:
 class Table:
     names: list[str]
     columns: list[pa.ChunkedArray]
-    rows: Integers
+    rows: Ints
     """Each row's number in the file, from 1, as a spreadsheet would show it."""
     notes: list[str] = field(default_factory=list)
     delimiter: str | None = None

@@ -12,11 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from workloads.errors import InputError
+from workloads.phrases import quoted
+from workloads.streams import Floats, Ints
 from workloads.tables.dates import COMPACT, in_zone, instants
-from workloads.tables.decoding import quoted
 from workloads.tables.numbers import NUMBER, finite, numbers, plain_numbers, without_unit
-from workloads.tables.source import SECONDS, Floats, Reading, TableFile
-from workloads.tables.table import Column, Integers, matching
+from workloads.tables.source import SECONDS, Reading, TableFile
+from workloads.tables.table import Column, matching
 
 _EPOCH = (7e8, 4.2e9)
 """The epoch seconds of 1992 and 2103. Between them, a number's size shows its unit."""
@@ -60,7 +61,7 @@ def _unit(column: Column, given: str | None) -> tuple[str, list[str]]:
     return unit, [f"read column {quoted(column.name)} in {unit}; `unit` names another unit"]
 
 
-def _since_earliest(ticks: Integers) -> Floats:
+def _since_earliest(ticks: Ints) -> Floats:
     # Unsigned, because the span of two signed values may not fit a signed one.
     return np.asarray(ticks - ticks.min()).view(np.uint64).astype(np.float64)
 

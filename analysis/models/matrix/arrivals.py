@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.models.matrix import limits
+from workloads.chains import stationary
 from workloads.streams import Floats, Ints
 
 _MOST_PHASES = 1_500
@@ -32,9 +33,7 @@ class Map:
 
     @property
     def rate(self) -> float:
-        balance = (self.silent + self.arriving).T / np.abs(self.silent).max()
-        balance[-1] = 1
-        share = np.linalg.solve(balance, np.eye(self.phases)[-1])
+        share = stationary((self.silent + self.arriving) / np.abs(self.silent).max())
         return float(share @ self.arriving.sum(axis=1))
 
     def at_rate(self, rate: float) -> "Map":

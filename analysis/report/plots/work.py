@@ -24,8 +24,8 @@ from analysis.report.style import (
     name_rows,
     plain_numbers,
 )
-from analysis.report.wording import counted
 from analysis.report.work import Use, Work
+from workloads.phrases import counted
 
 _USES = {
     Use.USEFUL: ("useful", GREEN),

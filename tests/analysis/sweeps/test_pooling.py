@@ -3,7 +3,7 @@ import pytest
 
 from analysis.statistics import Estimate, mean_of
 from analysis.sweeps.pooling import combine, pool
-from analysis.sweeps.table import Outcome, rows
+from analysis.sweeps.table import PointResult, rows
 
 
 def figure(value, margin=0.01):
@@ -23,7 +23,7 @@ def run(mean, predicted=2.0, kind="exact", **more):
 
 
 def table(*runs):
-    return {row["metric"]: row for row in rows(Outcome({"policy.d": 2}, pool(runs), 0.05))}
+    return {row["metric"]: row for row in rows(PointResult({"policy.d": 2}, pool(runs), 0.05))}
 
 
 @pytest.mark.parametrize("count", [2, 4, 5, 12])
