@@ -8,6 +8,7 @@ python benchmarks/accuracy.py soak          ten minutes at 10,000 jobs/s
 """
 
 import json
+import os
 import subprocess
 import sys
 from contextlib import suppress
@@ -16,6 +17,7 @@ from time import monotonic
 import namespaces
 import numpy as np
 import psutil
+from memory import memory
 from trials import Trials, heading, paced, row, spread
 
 from testbed.progress import Observer, Progress
@@ -96,13 +98,13 @@ def cluster() -> None:
 
 
 def _memory() -> dict[str, float]:
-    """Resident megabytes of the command and of each kind of actor."""
-    sizes = {"command": psutil.Process().memory_info().rss / 1e6}
+    """Megabytes of data in the command and in each kind of actor."""
+    sizes = {"command": memory(os.getpid()).data}
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             for name in ("DispatcherActor", "ServerActor"):
                 if name in " ".join(process.cmdline()):
-                    sizes[name] = sizes.get(name, 0) + process.memory_info().rss / 1e6
+                    sizes[name] = sizes.get(name, 0) + memory(process.pid).data
     return sizes
 
 
