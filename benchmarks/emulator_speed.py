@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import chdir, closing
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -59,7 +59,8 @@ def _plot(curves: dict[str, Curve]) -> None:
 
 def emulator() -> None:
     """Error against rate on 1,000 servers, and on 8 beside the plain version."""
-    with Trials() as trials:
+    # From the clone's root, Ray would give the peer's actors the uncompiled source.
+    with chdir(Path(__file__).parent), Trials() as trials:
         heading("1,000 servers", "Jobs/s", "Error in the mean", "Error in p99")
         large = _large(trials, "redundancy-d", (10_000, 20_000, 35_000, 50_000))
         for name in ("riq", "primaries-first"):

@@ -1,21 +1,25 @@
 """The two Ray actors. Ray starts, places and watches them; their traffic goes over plain TCP.
 
-This module imports none of the packages whose names a user's files may shadow until an actor has
-claimed them, so plans come pickled, through Ray's own calls.
+This module imports nothing of ours until an actor has mended its path and claimed our packages'
+names, so plans come pickled, through Ray's own calls.
 """
 
 import pickle
-import secrets
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import ray
 
-from testbed.emulator import gate
-from testbed.names import own_packages
+from testbed.workers import search_last
+
+if TYPE_CHECKING:
+    from testbed.emulator.gate import Invitation
 
 
 class _Actor:
-    def __init__(self) -> None:
+    def __init__(self, folder: str | None) -> None:
+        search_last(folder)
+        from testbed.names import own_packages
+
         self._names = own_packages()
         self._names.__enter__()  # for the life of the process
 
@@ -30,8 +34,12 @@ class _Actor:
 class DispatcherActor(_Actor):
     """Applies the policy, and measures every response on its own clock."""
 
-    def invite(self) -> gate.Invitation:
+    def invite(self) -> "Invitation":
         """Open a port for the next run, on the node's Ray address only."""
+        import secrets
+
+        from testbed.emulator import gate
+
         host = ray.util.get_node_ip_address()
         self._listener = gate.listen(host)
         self._token = secrets.token_bytes(gate.TOKEN_BYTES)
@@ -41,6 +49,7 @@ class DispatcherActor(_Actor):
         self, recipe: bytes, shares: list[range], unit: float, delay: float, polling: bool
     ) -> tuple[float, list[dict[str, Any]]]:
         """Run once. Returns the seconds that it took, and what is known of each server actor."""
+        from testbed.emulator import gate
         from testbed.emulator.channel import Channel
         from testbed.emulator.dispatcher_loop import DispatcherLoop
         from testbed.emulator.link import Link
@@ -70,7 +79,7 @@ class ServerActor(_Actor):
 
     def run(
         self,
-        invitation: gate.Invitation,
+        invitation: "Invitation",
         index: int,
         recipe: bytes,
         unit: float,

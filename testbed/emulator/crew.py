@@ -7,6 +7,7 @@ import ray
 from ray.exceptions import GetTimeoutError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from testbed import workers
 from testbed.emulator.actors import DispatcherActor, ServerActor
 from testbed.emulator.placement import Node, Placement
 from testbed.errors import RunError
@@ -47,13 +48,13 @@ class Crew:
             )
         classes = [DispatcherActor] + [ServerActor] * len(placement.shares)
         self._actors: list[Any] = [
-            ray.remote(cls)
+            workers.remote(cls)
             .options(
                 num_cpus=0 if private else seat.cpus,
                 # Actors that ask for little land on a random node unless they are pinned.
                 scheduling_strategy=NodeAffinitySchedulingStrategy(seat.node.id, soft=False),
             )
-            .remote()
+            .remote(workers.folder_to_search_last())
             for cls, seat in zip(classes, placement.seats, strict=True)
         ]
         self.dispatcher, *self.servers = self._actors

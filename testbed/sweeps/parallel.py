@@ -7,6 +7,7 @@ import ray
 from ray.exceptions import RayError
 
 from analysis.sweeps.pooling import Run
+from testbed import workers
 from testbed.emulator.crew import last_line
 from testbed.emulator.shipping import pickled_with
 from testbed.errors import RunError
@@ -21,7 +22,8 @@ def simulate_all(scenarios: Sequence[Scenario]) -> Generator[tuple[int, Run], No
 
     Only a few tasks wait at a time, since each may carry a whole trace.
     """
-    task = ray.remote(num_cpus=1, max_retries=2)(twin_point)
+    task = workers.remote(twin_point).options(num_cpus=1, max_retries=2)
+    folder = workers.folder_to_search_last()
     version, waiting = installed_versions()[DISTRIBUTION], list(enumerate(scenarios))[::-1]
     running: dict[Any, int] = {}
     try:
@@ -29,7 +31,7 @@ def simulate_all(scenarios: Sequence[Scenario]) -> Generator[tuple[int, Run], No
             room = 2 * int(ray.cluster_resources().get("CPU", 0)) + 2
             while waiting and len(running) < room:
                 index, scenario = waiting.pop()
-                running[task.remote(pickled_with(scenario.policy, scenario))] = index
+                running[task.remote(folder, pickled_with(scenario.policy, scenario))] = index
             for done in ray.wait(list(running), timeout=1)[0]:
                 index = running.pop(done)
                 yield index, _answer(done, scenarios[index], version)
