@@ -1,7 +1,7 @@
 """The two Ray actors. Ray starts, places and watches them; their traffic goes over plain TCP.
 
-This module imports nothing of ours until an actor has mended its path and claimed our packages'
-names, so plans come pickled, through Ray's own calls.
+Of our modules this one imports only `workers` until an actor has mended its path and claimed our
+packages' names. So plans come pickled, through Ray's own calls.
 """
 
 import pickle

@@ -1,6 +1,6 @@
 """What a Ray worker does for a sweep.
 
-Like the actors, it imports nothing of ours until it has mended its path and claimed our packages'
+Like the actors, it imports only `workers` until it has mended its path and claimed our packages'
 names. So the scenario comes pickled, and the answer is plain data.
 """
 
