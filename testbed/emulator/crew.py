@@ -9,25 +9,13 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from testbed import workers
 from testbed.emulator.actors import DispatcherActor, ServerActor
-from testbed.emulator.placement import Node, Placement
+from testbed.emulator.placement import Placement
 from testbed.errors import RunError
 from testbed.folder.facts import DISTRIBUTION, installed_versions
 
 ACTOR_BYTES = 100_000_000
 START_SECONDS = 30.0
 """And two more for each actor."""
-
-
-def free_nodes() -> list[Node]:
-    """The cluster's live nodes, the command's own first."""
-    here = ray.get_runtime_context().get_node_id()
-    free = ray._private.state.available_resources_per_node()
-    nodes = [
-        Node(node["NodeID"], node["NodeManagerAddress"], free.get(node["NodeID"], {}).get("CPU", 0))
-        for node in ray.nodes()
-        if node["Alive"]
-    ]
-    return sorted(nodes, key=lambda node: (node.id != here, node.address, node.id))
 
 
 def last_line(error: BaseException) -> str:
@@ -72,7 +60,10 @@ class Crew:
             try:
                 theirs = ray.get(answer, timeout=START_SECONDS + 2 * len(answers))[DISTRIBUTION]
             except GetTimeoutError:
-                raise RunError(f"no actor started on {node}; is its CPU taken?") from None
+                raise RunError(
+                    f"no actor started on {node}; is its CPU taken? On a busy node, start Ray "
+                    "with RAY_worker_niceness=0"
+                ) from None
             except RayError as error:
                 raise RunError(
                     f"an actor failed to start on {node} ({last_line(error)}); every node needs "

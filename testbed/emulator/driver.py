@@ -15,9 +15,10 @@ from dispatcher.setup import recipe
 from testbed.course import Course
 from testbed.emulator.channel import Channel
 from testbed.emulator.cluster import ray_instance
-from testbed.emulator.crew import Crew, free_nodes, last_line
+from testbed.emulator.crew import Crew, last_line
 from testbed.emulator.gate import COMMAND, PATIENCE
 from testbed.emulator.link import BrokenLinkError, Link
+from testbed.emulator.nodes import free_nodes
 from testbed.emulator.placement import Node, place
 from testbed.emulator.relay import Relay
 from testbed.emulator.shipping import pickled_with
