@@ -106,9 +106,22 @@ def _about_the_noise(summary: Summary) -> Iterator[str]:
             f"Timing noise {certainty} above the {_percent(summary['tolerance'])} tolerance. "
             f"run.time_unit={duration_text(noise['advised_time_unit'], 3)} should bring it under."
         )
-        if summary["budget"]["parts"].get("stalls", 0) > 0.5:
-            longest = duration_text(summary["delays"]["stalls"]["max_seconds"] or 0, 3)
-            yield f"Stalls of up to {longest} made most of the noise, so a quieter machine may do."
+    yield from _about_stalls(summary)
+
+
+def _about_stalls(summary: Summary) -> Iterator[str]:
+    noise, unit, mean = summary["noise"], summary["time_unit"], summary["response"]["mean"]["value"]
+    if unit is None or mean is None or not (stall := summary["delays"]["stalls"]["max_seconds"]):
+        return
+    longest = duration_text(stall, 3)
+    undecided = noise["verdict"] == "inconclusive" and summary["status"] == "complete"
+    if noise["advised_time_unit"] is not None and summary["budget"]["parts"].get("stalls", 0) > 0.5:
+        yield f"Stalls of up to {longest} made most of the noise, so a quieter machine may do."
+    elif undecided and not noise["behind"] and stall > mean * unit:
+        yield (
+            f"A stall of {longest} outlasted the mean response. That widens the emulator's "
+            "intervals, so the same run may reach a verdict on a quieter machine."
+        )
 
 
 def _about_the_figures(summary: Summary) -> Iterator[str]:

@@ -48,10 +48,13 @@ class Jitter(Noise):
 
 
 class Pause(Noise):
-    """The second actor does nothing from time 5 to time 55."""
+    """The second actor does nothing from time 5 to time `until`."""
+
+    def __init__(self, until=55):
+        self._until = until
 
     def outbound(self, server, now):
-        return 55 - now if server >= 4 and 5 <= now < 55 else 0.0
+        return self._until - now if server >= 4 and 5 <= now < self._until else 0.0
 
     cancel = timer = outbound
 
@@ -142,6 +145,23 @@ def test_an_early_pause_shows_as_noise_and_is_not_dropped_as_warmup(record):
     assert summary["budget"]["parts"]["stalls"] == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.parametrize(
+    ("noise", "verdict", "opening"),
+    [
+        (Pause(until=10), "inconclusive", "A stall of 9"),
+        (Pause(until=55), "disagrees", "Stalls of up to 9"),
+        (Jitter(0.02), "agrees", None),
+        (Jitter(0.04), "inconclusive", None),
+    ],
+)
+def test_a_stall_is_named_where_it_costs_the_verdict(record, noise, verdict, opening):
+    summary = conclude(record({"run.time_unit": "20ms"}, noise), brief=True)
+    named = [warning for warning in summary["warnings"] if "stall" in warning.lower()]
+    assert summary["delays"]["stalls"]["count"] > 0
+    assert summary["noise"]["verdict"] == verdict
+    assert [warning.startswith(opening) for warning in named] == ([True] if opening else [])
+
+
 def test_the_gap_of_a_degraded_run_is_not_put_down_to_timing(record):
     folder = record({"run.jobs": 500}, Pause())
     write_facts(folder, read_facts(folder).model_copy(update={"status": "degraded"}))
@@ -149,6 +169,7 @@ def test_the_gap_of_a_degraded_run_is_not_put_down_to_timing(record):
     assert summary["noise"]["mean"] > 1
     assert summary["verdict"] == summary["noise"]["verdict"] == "inconclusive"
     assert summary["noise"]["advised_time_unit"] is summary["budget"]["explained"] is None
+    assert not any("stall" in warning for warning in summary["warnings"])
 
 
 def test_a_replayed_trace_keeps_every_job_and_answers_to_its_twin(record, tmp_path):
