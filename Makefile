@@ -10,8 +10,9 @@ demo: .venv/installed
 	for name in $(DEMO); do .venv/bin/testbed run $$name --out $$out/$$name; echo; done; \
 	.venv/bin/testbed report $(addprefix $$out/,$(DEMO)) --out $$out/comparison.html
 
+# Tests on Ray wait for much of their time, so three workers are what keeps two cores busy.
 test: .venv/installed-dev
-	.venv/bin/python -m pytest -q -n 2 --dist loadfile
+	.venv/bin/python -m pytest -q -n 3 --dist loadfile
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .
