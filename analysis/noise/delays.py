@@ -1,4 +1,8 @@
-"""The delays in an emulated run's timing stamps, beyond those that the scenario asked for."""
+"""The delays in an emulated run's timing stamps, beyond those that the scenario asked for.
+
+The sources are `dispatch`, which is `dispatched − arrival`, and those of `STAMPS`. The scenario's
+`network.delay` is subtracted from any that crossed the network.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,8 @@
-"""The gap between an emulated run and its twin, and how much of it a replay reproduces."""
+"""The gap between an emulated run and its twin, and how much of it a replay reproduces.
+
+Each side's figures cover the jobs that it completed. Where an actor was lost the gap holds that
+loss too, so it gets no verdict and isn't scaled into advice.
+"""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace

@@ -3,6 +3,10 @@
 A run's own autocorrelation is a poor judge of that. A short run that happens to be calm shows
 little of it, and those are the very runs whose figures are too low. So the memory comes from how
 long the jobs stay and how near the system is to its limit, which vary little from run to run.
+
+The relaxation time is 2 · age / (1 − ρ), with ρ the load as a share of the stability limit. The
+factor falls toward 1 where few jobs wait, and bursty arrivals or slow spells may set a longer time.
+A run's own autocorrelation can only lengthen it.
 """
 
 from dataclasses import dataclass
