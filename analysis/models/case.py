@@ -1,4 +1,8 @@
-"""A scenario as the models see it: equivalent scenarios become the same case."""
+"""A scenario as the models see it: equivalent scenarios become the same case.
+
+With d = 1, every policy but `central-queue` is `random`. With one copy per job, Z, `when` and a
+shared size make no difference. `threshold` with n = slots − 1 is `riq`.
+"""
 
 from functools import cached_property
 from typing import Any

@@ -33,6 +33,9 @@ def nested_classes(case: Case) -> Findings:
 
     A job spends an exponential time in its own subsystem, and may first wait in each wider one.
     Theorem 4.1's statement gets those waits wrong; its transform, used here, is right.
+
+    In a W system with rates 0.48, 0.36 and 0.36, class A's mean is 2.673 by the statement, 2.311 by
+    equation 4.5, and 2.306 ± 0.014 simulated.
     """
     routes = _routes(case)
     require(routes.nested, "two classes share some servers, and neither has all of the other's")

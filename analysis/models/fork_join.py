@@ -104,6 +104,9 @@ def cost_bounds(one: Law, k: int, n: int) -> tuple[float, float]:
     Equation 8 has those others stop when the first of them ends. Yet they run on until k have
     ended, and it fails unless the hazard rate falls. Otherwise each is charged as if all n had
     started together.
+
+    With runtimes uniform on [0, 1] and 5 needed of 10, the printed bound is 2.86, and an idle
+    system costs 3.64.
     """
     if k == n:
         return n * one.moment(1), n * one.moment(1)

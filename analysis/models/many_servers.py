@@ -1,7 +1,7 @@
 """Blind replication when there are so many servers that their queues are independent.
 
 Gardner has closed forms for Redundancy-d with independent exponential runtimes. Everything else is
-solved by `mean_field`. `docs/many-servers.md` derives the equations.
+solved by `mean_field`, whose `fcfs.py` and `primaries.py` derive the equations.
 """
 
 import math

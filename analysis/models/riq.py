@@ -1,4 +1,9 @@
-"""Redundant-to-Idle-Queue, when servers are idle independently (Gardner, sections 6.4 and 6.7)."""
+"""Redundant-to-Idle-Queue, when servers are idle independently (Gardner, sections 6.4 and 6.7).
+
+The thesis has two misprints here. Below equation 6.10, E[B] needs λ′, the arrival rate at a busy
+server, for λ: only then does it equal equation 6.9. In section 6.4.4 the weight of i idle servers
+has ρ^(d−i), as in equation 6.3, and not ρ^(d−1).
+"""
 
 from dataclasses import replace
 
@@ -58,6 +63,8 @@ class _Server:
 
         It pays when another idle server's slowdown is strictly below its own. Under the thesis's
         rule (section 6.4.4) it pays whenever there was another copy.
+
+        With d = 4, Dolly, load 0.5 and Z = 0.5, the two rules give means of 1.0985 and 1.247.
         """
         own, alone = self.own, rho ** (self.d - 1)
         others = (rho + (1 - rho) * own.above) ** (self.d - 1)  # No other copy has ended yet.

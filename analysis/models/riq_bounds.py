@@ -28,6 +28,9 @@ def vacation_bound(case: Case) -> Findings:
     Definition 6.6 admits a replica to a queue of n, so n whole copies may wait behind the one in
     service. The proof of Theorem 6.4 counts n − 1, which is enough for stability but no bound.
     Past the limit, queues that are all long stay so, and each job then gets one copy.
+
+    With size 1, n = 1, d = k = 10 and load 0.2, counting n − 1 gives 1.625, the twin gives
+    1.993 ± 0.004, and counting n gives 2.625.
     """
     case.group_size()
     mean, second = (case.work.moment(k) / case.speed**k for k in (1, 2))
@@ -50,6 +53,16 @@ def _runtime_left(case: Case) -> float:
     Theorem 6.1 takes the excess of R(1) + Z. But adding to a variable can shrink its excess. That
     matters where a replica may go without Z, as by default, and where Z is random, since R(i) + Z
     can then have the larger excess. So this adds up the excesses of the terms, which is never less.
+
+    A vacation that is longer can have a shorter excess, so the printed bound fails under the
+    thesis's own rule if each server draws a highly variable Z. Take size 1, S = 0.05 or 1.95 with
+    equal odds, Z = 100 (0.1%) or 0, `charge: everyone`, d = k = 100 and load 0.2: `docs/models.md`
+    has the figures. We know of no failure with a constant Z, which section 6.4.4 assumes.
+
+    Under the default rule a copy that completes pays no Z, so the printed term is too small when
+    copies tie. That is no error of the thesis. With sizes 0.1 (97%) and 20, Z = 3, d = k = 100 and
+    load 0.2, the printed bound is 6.26. The twin gives 3.5 ± 0.1 by the thesis's rule, and
+    7.7 ± 0.2 by ours.
     """
     workload = case.system.workload
     terms = [workload.sizes, workload.slowdown] if workload.runtime == "additive" else [case.work]

@@ -1,7 +1,19 @@
-"""RIQ under a network delay, when servers look idle independently. `docs/models.md` derives it.
+"""RIQ under a network delay, when servers look idle independently.
 
 A server looks busy with chance b. It then gets *lone* jobs, those with one copy, and otherwise
 replicas. Work falls at rate 1, so its density at w is the rate at which arrivals lift it past w.
+
+The thesis has no network, so this extension of its section 6.4 is ours. Let τ be the round trip and
+λ the job rate per server. Lone jobs come at the rate λ′ = λb^(d−1), and replicas at λd.
+`replica.py` gives the work that a replica adds, and balancing the work gives b and the lone jobs'
+wait.
+
+With `view: local`, a server looks busy while it is, and until it has been idle for τ. So b is the
+utilisation plus (1 − b) λd (e^(λ′τ) − 1) / λ′. No replica waits, and the network adds τ.
+
+With `view: probe`, it looks busy if it was busy τ ago, so b is the utilisation. A replica waits for
+the work that builds up in τ from an idle start, and the network adds 2τ. The arrivals during that τ
+are taken as Poisson, which gets worse as λdτ grows.
 """
 
 import math

@@ -5,6 +5,8 @@ each difference between neighbouring queues. Limiting the longest queue's lead o
 leaves out the rarest states first, and the limit is raised until the answer settles. The paper's
 limit drops copies, which adds capacity. Here the server that would draw further ahead helps the
 longest queue instead, so no work is lost and the error stays small near the stability limit.
+
+The paper's Tables 1 and 2 print max{C, ·} for min, and a difference ranges over 0 to C.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,9 @@
-"""The distribution of a successful job's response: a wait, then a service that depends on it."""
+"""The distribution of a successful job's response: a wait, then a service that depends on it.
+
+Qiu 2017's equation 10 takes the two as independent. They aren't: a long wait makes it likelier that
+the other servers hold slow copies, which delays the job's later copies. The mean is the same either
+way, and the percentiles are not.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -49,13 +49,22 @@ def doubts(case: Case, answer: Answer, most: Capacity) -> list[Note]:
 
 
 def _fewest_beyond(case: Case) -> float:
-    """Behind very long runtimes slow responses come in long spells, so a window holds few."""
+    """Behind very long runtimes slow responses come in long spells, so a window holds few.
+
+    With the default window, the twin's mean can then be 4% to 9% from the model's.
+    """
     scv = case.work.variability()
     return _FEWEST_BEYOND if scv <= _TAME else _BEYOND_PER_SCV * scv
 
 
 def _few_servers(case: Case, answer: Answer, nearness: float) -> float:
-    """A cautious guess at the mean's relative error, held to `benchmarks/many_servers.py`."""
+    """A cautious guess at the mean's relative error, held to `benchmarks/many_servers.py`.
+
+    On k servers a job's queues are correlated, and the mean is too low by about a constant over k.
+    The first term is the exact error for independent exponential runtimes, at the same d and
+    nearness to the limit. It grows by √((1 + scv) / 2) where the shortest of a job's runtimes has
+    an scv above 1. The rule is empirical.
+    """
     setting, servers, d = answer.setting, case.group_size(), math.ceil(case.d)
     rate = case.rate / case.servers
     busy = max(nearness, answer.utilisation)
@@ -79,7 +88,12 @@ def _few_servers(case: Case, answer: Answer, nearness: float) -> float:
 
 
 def budget_is_tight(case: Case, answer: Answer) -> bool:
-    """Whether a hedge's token bucket is now and then empty. Refuses if it may be so more often."""
+    """Whether a hedge's token bucket is now and then empty. Refuses if it may be so more often.
+
+    It is next to never empty if the extra copies per job, e, are at most 80% of the budget b, and
+    b · window · (b − e) ≥ 10e. With a quantile q and d = 2 the hedges are steady, so b may be as
+    low as 1 − q if b · window ≥ 100. The bucket then holds back a few of them.
+    """
     budget = case.setting("budget") if case.policy == "hedge" else None
     if budget is None:
         return False

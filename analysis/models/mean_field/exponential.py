@@ -11,6 +11,8 @@ def limit_mean(d: int, load: float) -> float:
 
     Pfaff's transformation turns its ₂F₁(1, 1; c; −ρ/(1 − ρ)) / (1 − ρ) into ₂F₁(1, c − 1; c; ρ),
     which is a ∫ u^(a−1) / (1 − ρu) du over [0, 1], with a = d/(d − 1).
+
+    With that sign, d = 2 and ρ = 0.5 give 0.7726, as equation 5.25 does.
     """
     a = d / (d - 1)
     # With u = exp(−exp(x)) the integrand is smooth and dies off fast: the trapezoid rule is exact.

@@ -2,6 +2,40 @@
 
 The state is the curve of F(w) = P(U > w), where U is the time until a server is rid of the copies
 that it holds. U falls at rate 1, so its density at w is the rate of its jumps across w.
+
+Without cancelling, a copy with runtime R takes U across w if U ≤ w < U + R, which is when it is in
+service at age w. With H(w) = P(U + R > w), that has the chance σ(w) = H(w) − F(w). So the density
+is f(w) = λ σ(w) for λ jobs per unit and server, which is Pollaczek–Khinchine.
+
+With cancelling, U allows for the cancels that the copies will get, and is still what an arriving
+copy waits. Let M be the age at which a copy's cancel arrives, and D(w) = P(M > w). The job's other
+copies decide M. Given the job's size they are independent of this one, if their servers are. So all
+that follows is conditional on the size, and E averages over it. The copy leaves U at
+
+    U        if the cancel comes while it waits:   M ≤ U
+    M + Z    if it comes while it runs:            U < M < U + R
+    U + R    if it comes too late:                 U + R ≤ M
+
+So it takes U across w if it is in service at age w, or if it was cancelled in service at an age
+m ≤ w and its Z lasts past w. A stream of copies with rate r per server adds to f(w)
+
+    r · E[ σ(w) D(w) + ∫ σ(m) P(Z > w − m) P(M ∈ dm) over 0 < m ≤ w ]
+
+The integral of the first term is the share of time spent serving, which gives the cost. That of
+both is the utilisation, F(0). The inequalities are strict, since copies that end together pay no Z.
+With `charge: everyone`, the integral also runs over the copies that complete.
+
+A policy only has to say what its streams are:
+
+    policy           r              D                               P(response > w)
+    Redundancy-d     λd             H^(d−1)                         E[H(w)^d]
+    `needed: n`      λd             P(under n of d − 1 have ended)  the same of all d
+    hedge after T    λ, each j < d  Π H(w + (j − i)T) over i ≠ j    E[Π H(w − iT)]
+
+A fractional d or a `max_size` has a stream for each number of copies, and the response is their
+mixture. `when: never` has D(0) in place of D(w). H is 1 below 0. A network delay δ makes every
+cancel 2δ later, and every response too. Each kind of server has its own U, and the H in D is their
+mixture.
 """
 
 import math
@@ -97,7 +131,10 @@ class RedundancyD(Fcfs):
 
 
 class CancelOnStart(RedundancyD):
-    """The copy with the least U runs whole, and no other runs at all."""
+    """The copy with the least U runs whole, and no other runs at all.
+
+    So f(w) = λd · P(U ≤ w < U + R, and U is the least of d), and the response is that U plus R.
+    """
 
     def _winners(self, state: Floats) -> list[tuple[Chance, Chance]]:
         """At each kind, `Service.after` for the copy that runs, divided by the kind's share."""

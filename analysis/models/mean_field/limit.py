@@ -1,4 +1,10 @@
-"""The arrival rate from which a system with long queues no longer recovers."""
+"""The arrival rate from which a system with long queues no longer recovers.
+
+For Redundancy-d and a hedge after a fixed delay, it is the rate at which some kind of server is
+never idle. If the rate dips on the way there, it is the bottom of the dip. Where every copy runs
+whole, the slowest kind sets it. Where long queues leave one copy of each job to run, it is load 1
+on equal servers, and on unequal ones there may be only a safe rate.
+"""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache

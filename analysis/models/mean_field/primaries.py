@@ -3,6 +3,31 @@
 V, the time until no primary and no Z is left, which is a primary's wait;
 U, the time until a secondary that arrives now would first be served;
 B, the busy period of V that one primary starts, which is how long a secondary is interrupted.
+
+V and U each fall at rate 1, and the notation is that of `fcfs.py`. A primary is open at age w with
+chance G(w) = P(V + R > w). U counts the primaries that will arrive meanwhile. Primaries interrupt a
+running secondary at rate λ, each time for a B. Left alone it ends at U + C(R), where C(r) is r plus
+a Poisson(λr) number of B's. Let K(w) = P(U + C(R) > w), and let σ(a) be the chance that it is in
+service at age a. A primary's D is K^(d−1), and a secondary's is G · K^(d−2). Per server,
+
+    s(a) = λ(d − 1) · E[σ(a) D(a)]          secondaries in service at age a
+    c(m) = λ(d − 1) · E[σ(m) P(M ∈ dm)]     secondaries cancelled in service at age m
+
+V is an FCFS queue of primaries. It also jumps from 0 to Z when a running secondary is cancelled:
+
+    f_V(w) = the FCFS terms for r = λ and D = K^(d−1), plus P(Z > w) · ∫c
+
+U crosses w in four ways. A secondary is in service at age w. It was interrupted at an earlier age,
+and the B lasts past w. A primary finds the server idle, and its B lasts past w. Or a secondary was
+cancelled in service, and the busy period B_Z that its Z starts lasts past w. With ∗ for convolution
+and a bar for a survival function,
+
+    f_U(w) = s(w) + λ (s ∗ B̄)(w) + λ P(U = 0) B̄(w) + (c ∗ B̄_Z)(w)
+
+    P(response > w) = E[G(w) · K(w)^(d−1)]
+
+B and B_Z are the times that V takes to reach 0. They aren't those of M/G/1, since a primary that
+finds a large V is likelier to be cancelled. `busy_period.py` steps V's chain through time for them.
 """
 
 from collections.abc import Callable

@@ -143,6 +143,8 @@ def _at_quantile(setting: Setting, rate: float, grid: Grid, start: Solution | No
     """The hedge whose delay is the quantile of the responses that it brings about.
 
     Until the delay is over a job has one copy, so it is the quantile of that copy's U + R.
+
+    That is, the delay T solves E[H(T − 2δ)] = 1 − q, with δ the network delay.
     """
     assert setting.hedge_quantile is not None
     one = Sizes.of(ONE, 1, math.inf, False)
