@@ -1,4 +1,4 @@
-"""Whether a system keeps up with its arrivals. `docs/stability.md` has the method."""
+"""Whether a system keeps up with its arrivals. `docs/stability.md` explains the findings."""
 
 from analysis.stability.assessment import Stability, assess
 from analysis.stability.trial import Look, Player

@@ -1,4 +1,11 @@
-"""One run of the twin whose only question is whether the servers keep up."""
+"""One run of the twin whose only question is whether the servers keep up.
+
+A full start is a burst of `DEPTH` jobs a slot, or three times `policy_depth` if that is more.
+Poisson arrivals at the scenario's rate follow. The system keeps up if every kind of server is
+surely offered less than 1, or its queues have come down and are level. It is overloaded if some
+kind is surely offered more than 1. Far from the limit a trial ends after a few bursts' worth of
+jobs, and otherwise at its `budget`.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
