@@ -1,4 +1,10 @@
-"""A job, as the dispatcher and its policy see it."""
+"""A job, as the dispatcher and its policy see it.
+
+No compiled class may be marked `acyclic`, here or elsewhere. mypyc 2.5 then leaves out the garbage
+collector's header, but still frees the object through CPython's trashcan, which writes to that
+header once frees are nested 50 deep. A job with 50 copies gets there, and so does a single copy
+that a long traceback holds.
+"""
 
 from typing import Any, Final, final
 

@@ -1,6 +1,7 @@
 """Packs the trace's rows as `dispatcher.rows` lays them out.
 
-Compiled, each write is a plain store. `struct` would first make an object of every number.
+`librt` is mypyc's own library, so when compiled each write is a plain store. `struct` would first
+make an object of every number.
 """
 
 from typing import final
