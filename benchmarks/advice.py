@@ -6,6 +6,8 @@ The long runs have all of the scenario's servers, and at least eight times the j
 gave the option. They cover the winner, its three closest rivals, one copy, and every option whose
 simulated figure has no doubt. The winner is confirmed if its run settles, and no other option's is
 surely better, unless `advise` named that one as a tie.
+
+`--services` adds slots, picks and time-outs to the scenarios that are drawn.
 """
 
 import argparse

@@ -1,4 +1,8 @@
-"""The search for a hedge's delay: a coarse grid, then steps around the best so far."""
+"""The search for a hedge's delay: a coarse grid, then steps around the best so far.
+
+Each step tries the delays halfway to the best one's neighbours, and one more copy. The search ends
+when the neighbours are within 10% of the best one's delay, or within 2% of its goal.
+"""
 
 from dataclasses import dataclass
 from math import sqrt

@@ -1,4 +1,9 @@
-"""Jobs that time out or are rejected have no response, so dropping them flatters a figure."""
+"""Jobs that time out or are rejected have no response, so dropping them flatters a figure.
+
+So success comes first: an option that surely drops more jobs than another can't win, even if it is
+one copy. A difference is let pass if it can't move the goal. That is at most 0.1% of the jobs, a
+tenth of those beyond the percentile, or what would make 1% of the mean.
+"""
 
 from math import inf, isnan
 

@@ -1,4 +1,11 @@
-"""Figures for one system: from an exact formula, from an approximation, or from the twin."""
+"""Figures for one system: from an exact formula, from an approximation, or from the twin.
+
+An approximation that isn't rough is taken to be within 4% for a mean, and 10% for a percentile.
+
+Of more than 200 equal servers with their own queues and Poisson arrivals, the twin runs 200 at the
+same load, or down to 50 if they have over 16 slots. The intervals then widen by up to d / 400(1 −
+ρ) for 200. More effort runs more servers.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace

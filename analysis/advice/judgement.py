@@ -1,4 +1,8 @@
-"""Judging the options: a short look at all, longer ones at the best, then their loads."""
+"""Judging the options: a short look at all, longer ones at the best, then their loads.
+
+Those that might still be the best get two longer runs, all on the same jobs. Up to three more
+rounds follow while the leader hasn't settled.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial

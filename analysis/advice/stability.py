@@ -1,4 +1,11 @@
-"""The load at which a policy turns unstable."""
+"""The load at which a policy turns unstable.
+
+A model gives it where one proves it, as does a many-server model with 20 servers or more for each
+copy. Otherwise the twin gets all of a run's jobs at once, and the pace at which they leave is the
+capacity. That fails with unequal servers, classes, hedging, probes, retries, fan-out, or a
+discipline other than `fcfs`. There a bisection tries a full system at five loads. A system that
+drops jobs has no limit.
+"""
 
 from dataclasses import dataclass, replace
 from math import inf

@@ -1,4 +1,9 @@
-"""The load at which replication starts to hurt: Qiu 2017's threshold load, for any policy."""
+"""The load at which replication starts to hurt: Qiu 2017's threshold load, for any policy.
+
+It is found by bisection on the load, among loads that keep one copy stable. Formulas give it for
+every option that they cover. Approximations, or else the twin, give it for the best option that
+replicates and for the scenario's own.
+"""
 
 from dataclasses import dataclass, field
 from functools import partial
