@@ -1,4 +1,9 @@
-"""Cassandra's `speculative_retry`, after its `AbstractReadExecutor` and `ReadCallback`."""
+"""Cassandra's `speculative_retry`, after its `AbstractReadExecutor` and `ReadCallback`.
+
+The settings are those of its `SpeculativeRetryPolicy` classes. `dispatchers.count` stands for the
+coordinators, and time-outs and retries are the driver's. The dynamic snitch, digests and read
+repair are left out.
+"""
 
 from collections.abc import Iterator
 from typing import ClassVar

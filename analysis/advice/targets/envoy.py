@@ -1,4 +1,9 @@
-"""Envoy's `hedge_on_per_try_timeout`, after its `router.cc` and `retry_state_impl.cc`."""
+"""Envoy's `hedge_on_per_try_timeout`, after its `router.cc` and `retry_state_impl.cc`.
+
+The defaults are from its `resource_manager_impl.h` and `backoff_strategy.cc`, and `two-choices`
+from its least-request balancer. `dispatchers.count` stands for the proxies, or under round-robin
+for their worker threads. Outlier detection is left out.
+"""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar

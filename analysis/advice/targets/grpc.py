@@ -1,4 +1,9 @@
-"""gRPC's `hedgingPolicy`, after gRFC A6, "gRPC Retry Design", and grpc-js's `retrying-call.ts`."""
+"""gRPC's `hedgingPolicy`, after gRFC A6, "gRPC Retry Design", and grpc-js's `retrying-call.ts`.
+
+The config's form follows grpc-js's `service-config.ts`. `retry.timeout`, or else the deadline,
+becomes the method's `timeout`, and `dispatchers.count` stands for the clients. Pushback is left
+out.
+"""
 
 import json
 from collections.abc import Iterator
