@@ -1,4 +1,9 @@
-"""Cells as numbers, under whichever decimal mark the column shows."""
+"""Cells as numbers, under whichever decimal mark the column shows.
+
+A column of cells like `1,234` shows none. The file's other columns then decide, or else the user
+must. Cells like `1.234` have a decimal point, unless semicolons or decimal commas elsewhere in the
+file put that in doubt.
+"""
 
 import math
 

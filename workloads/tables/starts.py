@@ -1,4 +1,8 @@
-"""When a log's requests began, and what is amiss with its clock: coarse ticks, and long pauses."""
+"""When a log's requests began, and what is amiss with its clock: coarse ticks, and long pauses.
+
+Times cut to 10 ms or more get a warning if a tenth of the rows tie. So do a few gaps that make up
+over half of the trace.
+"""
 
 import re
 from dataclasses import replace

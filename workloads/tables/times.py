@@ -2,6 +2,9 @@
 
 An epoch time in nanoseconds has more digits than a float, so the earliest time is taken away
 while the values are still integers.
+
+Nanoseconds then survive in traces up to about three months long. Times that a spreadsheet has cut
+short, such as `1.70929E+12` or `15:46.7`, are refused.
 """
 
 from dataclasses import replace
