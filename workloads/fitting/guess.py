@@ -1,4 +1,8 @@
-"""Which columns of a plain table to fit, where only one reading makes sense."""
+"""Which columns of a plain table to fit, where only one reading makes sense.
+
+That is a table with at most one column of times, and either one of numbers or one that is named as
+a duration.
+"""
 
 import re
 

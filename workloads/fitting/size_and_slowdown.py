@@ -3,6 +3,9 @@
 On a logarithmic scale X·S is a sum, as X + S is on a plain one. Two copies that share X and draw
 their own S determine both distributions up to a shift. EM finds them on an even lattice, without
 assuming a shape for either, and the shift is fixed by making the least slowdown neutral.
+
+The lattice has 100 steps across the widest spread within a job. Up to 20,000 jobs stand for all but
+the slowest 2,000, which are always used.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,8 @@
 
 Every two-state MAP has the gaps of one with a triangular D0 and one zero in D1: four parameters,
 in one form for each sign of the correlation. Both forms are searched.
+
+Two states can't follow a daily cycle, or an scv below 0.5.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Bringing a fit's runtimes and arrivals into one unit."""
+"""Bringing a fit's runtimes and arrivals into one unit.
+
+`unit` is that of arrival times that are bare numbers, and otherwise that of the runtimes. Beside a
+rate, runtimes become seconds, and a `scale` that makes seconds itself is applied once. One that
+would put ms beside a rate per second is refused. Without a rate, a named column stands as written.
+"""
 
 import math
 from collections.abc import Sequence
