@@ -6,6 +6,11 @@ Each of the first two parts measures two servers at low load, fits the runtimes,
 higher load, and runs that load with another seed, for one copy and for two. `mediawiki` starts its
 own backends on loopback, and needs Debian's mediawiki, php-cli and php-sqlite3. Run it on a quiet
 machine: all parts take about 8 minutes, times `--scale`.
+
+A run's p99 rests on its few longest busy periods, so an error's interval is wide. The second table
+therefore takes p99 from the model to the measurement in three steps. The twin with fitted runtimes,
+on the run's arrivals, adds the chance of a short run. The twin with measured runtimes adds their
+departure from the fit, and the chance in their draws. The emulator adds timing noise.
 """
 
 import argparse

@@ -4,6 +4,8 @@
     python examples/mediawiki/backends.py [PORT ...]
 
 Each backend has its own SQLite database, so that they share nothing but the machine.
+
+Debian's package also brings Apache, which is not used here.
 """
 
 import os

@@ -1,4 +1,9 @@
-"""A copy as a fixed amount of hashing, in slices between which its server listens."""
+"""A copy as a fixed amount of hashing, in slices between which its server listens.
+
+Before the run each server calibrates, and the median holds for them all. The run folder's scenario
+keeps that pace, so a rerun does the same work. Cores are Ray's CPUs, so two of them may be threads
+of one core.
+"""
 
 from hashlib import sha256
 from statistics import median

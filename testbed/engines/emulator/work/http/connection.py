@@ -1,4 +1,9 @@
-"""One kept connection to a backend, which carries one request at a time."""
+"""One kept connection to a backend, which carries one request at a time.
+
+A dropped request is not repeated. The exception is one that may be copied, and that crossed the
+backend's closing of a kept connection: see `sockets`. It is sent once more within its copy. A reset
+always fails the copy, even from a firewall that has forgotten an idle connection.
+"""
 
 import asyncio
 from inspect import signature
