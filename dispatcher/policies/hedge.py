@@ -1,4 +1,8 @@
-"""Hedged requests, as gRPC and Finagle send them."""
+"""Hedged requests, as gRPC and Finagle send them.
+
+`budget` is the `maxExtraLoad` of Finagle's `BackupRequestFilter`. That a failed copy brings the
+next one forward is the rule of gRFC A6 for a non-fatal status.
+"""
 
 from typing import Annotated, ClassVar, Literal, Self
 

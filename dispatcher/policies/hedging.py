@@ -1,4 +1,7 @@
-"""`hedge` during a run. It hears of every job and copy, so it is plain and tight."""
+"""`hedge` during a run. It hears of every job and copy, so it is plain and tight.
+
+The running quantile is refreshed ten times a window.
+"""
 
 from collections import deque
 from collections.abc import Callable, Sequence
