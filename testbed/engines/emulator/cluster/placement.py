@@ -1,4 +1,9 @@
-"""How many server actors a run gets, and on which nodes."""
+"""How many server actors a run gets, and on which nodes.
+
+The first dispatcher goes on the command's node, or on the first with a free CPU. Further ones, and
+then the server actors, go round the nodes. A server actor has a run of consecutive servers, and a
+feeder reserves no CPU.
+"""
 
 from dataclasses import dataclass
 from itertools import chain, cycle, islice, pairwise

@@ -3,6 +3,9 @@
 Each CPU is asked for as a placement group. An autoscaler sees those as demand and grants as many as
 its limits allow, no queued work can take one that has come, and Ray drops them with the command.
 `request_resources` would replace the user's own request, and outlive a command that is killed.
+
+A run starts when all have come, or 30 s after there are enough to share. A sweep in the twin queues
+like any Ray task, so the time limit applies to it only while the cluster has no CPU at all.
 """
 
 import logging
