@@ -53,7 +53,7 @@ _SETTINGS: dict[str, Any] = {
     "legend.handletextpad": 0.5,
     "svg.fonttype": "none",
     "svg.hashsalt": "testbed",
-    "pdf.fonttype": 42,  # Publishers refuse the default, Type 3.
+    **dict.fromkeys(("pdf.fonttype", "ps.fonttype"), 42),  # Publishers refuse the default, Type 3.
 }
 _NO_STAMPS: dict[str, dict[str, None]] = {
     "svg": dict.fromkeys(("Creator", "Date", "Format", "Type")),
@@ -98,7 +98,12 @@ class Plot:
         with styled():
             figure = Figure(figsize=(WIDTH, self.height), layout="constrained")
             self.draw(figure.add_subplot())
-            figure.savefig(target, format=kind, dpi=200, metadata=_NO_STAMPS.get(kind))
+            save_figure(figure, target, kind)
+
+
+def save_figure(figure: Figure, target: Path | StringIO, kind: str, dpi: int = 200) -> None:
+    """Without a date or a version, so that the same figure gives the same bytes."""
+    figure.savefig(target, format=kind, dpi=dpi, metadata=_NO_STAMPS.get(kind))
 
 
 def legend_above(axes: Axes, handles: Sequence[Any] | None = None) -> None:

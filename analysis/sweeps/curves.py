@@ -1,17 +1,22 @@
-"""A sweep's charts: each metric against the first key, with a colour for each of the others."""
+"""A sweep's charts: each metric against one key, with a series for each setting of the others."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import isfinite
 
 from analysis.measurement import Key
 from analysis.report.wording import METRICS, shortened
 from analysis.scale import BARE, Scale
-from analysis.sweeps.chart import UNSTABLE, Chart
+from analysis.sweeps.axis import Axis
+from analysis.sweeps.chart import POINTS, UNSTABLE, Chart
+from analysis.sweeps.labels import axis_label, setting_name, value_name
 from analysis.sweeps.table import NOISE, PointResult, bound, cell, label
+from analysis.sweeps.view import View
 from workloads.phrases import share_text
 
 MOST_GROUPS = 6
+"""In one file. Further ones go on further pages, numbered from 2."""
 MOST_CLASSES = 12
 MOST_TICKS = 12
 MOST_NOTES = 24
@@ -21,80 +26,104 @@ _AXES = {
     "reliability": "jobs that complete",
     "goodput": "goodput (jobs per {per})",
     "copies_per_job": "copies per job",
-    NOISE: "emulated mean over the twin's",
+    NOISE: "noise (emulated ÷ twin − 1)",
 }
 _SHARES = ("utilisation", "reliability", NOISE)
 
+Groups = Mapping[str, Sequence[PointResult]]
+
 
 @dataclass(frozen=True)
-class Axis:
-    """The key along the bottom."""
+class Curves:
+    """The valid points of a sweep, ready to be charted."""
 
-    key: str
-    positions: dict[str, float]
-    """By the text of each value."""
-    numeric: bool
-    unit: str | None = None
-    """What the positions are in, if the values have units."""
+    results: Sequence[PointResult]
+    axis: Axis
+    scale: Scale = BARE
 
-    def of(self, result: PointResult) -> float:
-        return self.positions[str(cell(result.values[self.key]))]
+    @cached_property
+    def groups(self) -> Groups:
+        """The points of each series from left to right, by its name in the legend."""
+        found: dict[str, list[PointResult]] = {}
+        for result in self.results:
+            found.setdefault(label(self._others(result, varied=True)), []).append(result)
+        names = [setting_name(self._others(each[0], varied=True)) for each in found.values()]
+        if len(set(names)) < len(names):  # Shortening has made some alike.
+            names = [f"{name} ({number})" for number, name in enumerate(names, 1)]
+        ordered = (sorted(each, key=self.axis.of) for each in found.values())
+        return dict(zip(names, ordered, strict=True))
 
+    @property
+    def pages(self) -> list[Groups]:
+        groups = list(self.groups.items())
+        return [dict(groups[at : at + MOST_GROUPS]) for at in range(0, len(groups), MOST_GROUPS)]
 
-def charts(results: Sequence[PointResult], axis: Axis, scale: Scale = BARE) -> Iterator[Chart]:
-    """More groups than colours go on further charts, numbered from 2."""
-    groups: dict[str, list[PointResult]] = {}
-    for result in sorted(results, key=axis.of):
-        others = {key: value for key, value in result.values.items() if key != axis.key}
-        groups.setdefault(label(others), []).append(result)
-    names = list(groups)
-    for stem, key in _shown(results).items():
-        for page, first in enumerate(range(0, len(names), MOST_GROUPS), 1):
-            chart = _frame(stem if page == 1 else f"{stem}-{page}", key, axis, scale)
-            for name in names[first : first + MOST_GROUPS]:
-                _add(chart, shortened(name, 60), groups[name], key, axis)
-            if key[0] not in _AXES:
-                shown = [
-                    each for name in names[first : first + MOST_GROUPS] for each in groups[name]
-                ]
-                _note_failures(chart, shown, key, axis)
-            values = [y.value for s in chart.series for y in s.ys if isfinite(y.value)]
-            if key[0] == NOISE:
-                chart.band = (-results[0].tolerance, results[0].tolerance)
-            elif values:
-                chart.log_y = _is_wide(values)
-            if chart.series:
-                yield chart
+    @property
+    def classes(self) -> list[str]:
+        keys = (key for each in self.results for key in each.pooled.measured.estimates)
+        return list(dict.fromkeys(name for _, name in keys if name))
 
+    def charts(self, view: View) -> Iterator[Chart]:
+        """One for each file, unless it would be empty."""
+        for stem, key in self._shown(view).items():
+            for page, groups in enumerate(self.pages, 1):
+                chart = self.chart(stem if page == 1 else f"{stem}-{page}", key, groups, view.log)
+                if chart.series:
+                    yield chart
 
-def _shown(results: Sequence[PointResult]) -> dict[str, Key]:
-    """The figures worth a chart, by the stem of its file. A class's name may be no file's."""
-    metrics = ["mean", "p50", "p95", "p99", "cost", "utilisation", "copies_per_job"]
-    if any(each.pooled.measured.of("reliability").value < 1 for each in results):
-        metrics += ["reliability", "goodput"]
-    if any(each.pooled.twin for each in results):
-        metrics.append(NOISE)
-    classes = dict.fromkeys(c for each in results for _, c in each.pooled.measured.estimates if c)
-    shown: dict[str, Key] = {metric: (metric, None) for metric in metrics}
-    numbered = enumerate(list(classes)[:MOST_CLASSES], 1)
-    return shown | {f"mean-class{number}": ("mean", name) for number, name in numbered}
+    def chart(self, name: str, key: Key, groups: Groups, log: str) -> Chart:
+        chart = self._frame(name, key)
+        for group, results in groups.items():
+            _add(chart, group, results, key, self.axis)
+        if key[0] not in _AXES:
+            _note_failures(chart, [each for g in groups.values() for each in g], key, self.axis)
+        if key[0] == NOISE:
+            chart.band = (-self.results[0].tolerance, self.results[0].tolerance)
+        if log == "auto":
+            values = [y.value for y in chart.figures(*POINTS) or chart.figures("model")]
+            chart.log_x = self.axis.numeric and _is_wide(list(self.axis.positions.values()))
+            chart.log_y = key[0] == NOISE or _is_wide(values)
+        else:
+            chart.log_x, chart.log_y = "x" in log, "y" in log
+        return chart
 
+    @cached_property
+    def _varied(self) -> set[str]:
+        first = self.results[0].values
+        points = (item for each in self.results for item in each.values.items())
+        return {key for key, value in points if cell(value) != cell(first[key])}
 
-def _frame(name: str, key: Key, axis: Axis, scale: Scale) -> Chart:
-    metric, job_class = key
-    y_label = _AXES.get(metric, f"{METRICS.get(metric, metric)} response ({scale.name})")
-    y_label = y_label.format(unit=f", {scale.unit}" if scale.unit else "", per=scale.per)
-    x_label = f"{axis.key} ({axis.unit})" if axis.unit else axis.key
-    title = f"class {shortened(job_class, 50)}" if job_class else ""
-    chart = Chart(name, x_label, y_label, title, percent=metric in _SHARES)
-    chart.y_factor = scale.factor_of(metric)
-    chart.log_x = axis.numeric and _is_wide(list(axis.positions.values()))
-    if len(axis.positions) <= MOST_TICKS or not axis.numeric:
-        chart.ticks = {
-            x: f"{x:,.6g}" if axis.unit else shortened(text, 28)
-            for text, x in axis.positions.items()
-        }
-    return chart
+    def _others(self, result: PointResult, varied: bool) -> dict[str, object]:
+        keys = (key for key in result.values if key != self.axis.key)
+        return {key: result.values[key] for key in keys if (key in self._varied) == varied}
+
+    def _shown(self, view: View) -> dict[str, Key]:
+        """The figures worth a chart, by the stem of its file. A class's name may be no file's."""
+        metrics = ["mean", "p50", "p95", "p99", "cost", "utilisation", "copies_per_job"]
+        if any(each.pooled.measured.of("reliability").value < 1 for each in self.results):
+            metrics += ["reliability", "goodput"]
+        if any(each.pooled.twin for each in self.results):
+            metrics.append(NOISE)
+        shown: dict[str, Key] = {metric: (metric, None) for metric in (*metrics, *view.metrics)}
+        numbered = enumerate(self.classes[:MOST_CLASSES], 1)
+        return shown | {f"mean-class{number}": ("mean", name) for number, name in numbered}
+
+    def _frame(self, name: str, key: Key) -> Chart:
+        (metric, job_class), axis, scale = key, self.axis, self.scale
+        y_label = _AXES.get(metric, f"{METRICS.get(metric, metric)} response ({scale.name})")
+        y_label = y_label.format(unit=f", {scale.unit}" if scale.unit else "", per=scale.per)
+        about = [f"class {shortened(job_class, 50)}" if job_class else ""]
+        about.append(setting_name(self._others(self.results[0], varied=False)))
+        chart = Chart(name, axis_label(axis.key, axis.unit), y_label, points_first=True)
+        chart.title, chart.percent = ", ".join(filter(None, about)), metric in _SHARES
+        chart.y_factor, chart.categories = scale.factor_of(metric), not axis.numeric
+        if not axis.numeric:
+            chart.ticks = {
+                axis.of(each): value_name(axis.key, each.values[axis.key]) for each in self.results
+            }
+        elif len(axis.positions) <= MOST_TICKS:
+            chart.ticks = {x: f"{x:,.10g}" for x in axis.positions.values()}
+        return chart
 
 
 def _note_failures(chart: Chart, results: Sequence[PointResult], key: Key, axis: Axis) -> None:
@@ -114,7 +143,7 @@ def _note_failures(chart: Chart, results: Sequence[PointResult], key: Key, axis:
 
 
 def _is_wide(values: Sequence[float]) -> bool:
-    return 0 < 15 * min(values) < max(values)
+    return bool(values) and 0 < 15 * min(values) < max(values)
 
 
 def _add(chart: Chart, group: str, results: Sequence[PointResult], key: Key, axis: Axis) -> None:

@@ -1,27 +1,29 @@
 """`testbed sweep`."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 from testbed.cli import options
 from testbed.host.console import console, errors, print_json, print_listing
 from workloads.errors import InputError
-from workloads.phrases import share_text
 
 if TYPE_CHECKING:
-    from analysis.report.tables import Cell
-    from analysis.scale import Scale
     from testbed.commands.sweep.results import SweepResult
 
-MOST_ROWS = 60
+MOST_FIGURES = 6
 
 
 def command(
     source: Annotated[
         str | None,
-        Argument(metavar="SWEEP", help="A sweep or a scenario: a file, or a ready one's name."),
+        Argument(
+            metavar="SWEEP",
+            help="A sweep or a scenario, as a file or a ready one's name. Or a sweep's folder, "
+            "to show it again without running anything.",
+        ),
     ] = None,
     vary: Annotated[
         list[str] | None,
@@ -41,7 +43,21 @@ def command(
         ),
     ] = None,
     address: options.AddressOption = None,
+    metric: Annotated[
+        list[str] | None,
+        Option(
+            "--metric", metavar="NAME", help="What to print, as p99. Repeatable. Default: mean."
+        ),
+    ] = None,
     plots: options.PlotsOption = None,
+    size: Annotated[
+        str | None,
+        Option("--size", metavar="screen|column", help="column is 3.3 in wide, for a paper."),
+    ] = None,
+    log: Annotated[
+        str | None,
+        Option("--log", metavar="x|y|xy|none", help="The log axes. Default: those that span far."),
+    ] = None,
     listing: Annotated[bool, Option("--list", help="List the ready sweeps.")] = False,
     as_json: options.JsonOption = False,
     policy_files: options.PolicyFileOption = None,
@@ -67,16 +83,21 @@ def command(
         engine=engine,
         out=out,
         address=address,
-        plots=plots or ("svg",),
+        plots=plots or None,
+        metric=metric,
+        size=size,
+        log=log,
         progress=errors.print,
     )
     if as_json:
         print_json(result.as_json())
     else:
-        _print(result)
+        _print(result, result.view.metrics)
+        _print_figures(result)
     if any(row["status"] not in (*FINAL, "invalid") for row in result.rows):
         errors.print(
-            f"Some runs broke. To retry them, repeat the command with --out {result.folder}"
+            "Some runs broke or are missing. To retry them, repeat the command that began the "
+            f"sweep with --out {result.folder}"
         )
         raise Exit(1)
 
@@ -93,70 +114,25 @@ def _varied(assignments: list[str]) -> dict[str, str]:
     return varied
 
 
-def _print(result: "SweepResult") -> None:
-    from analysis.report.tables import Cell, Table, twins_verdict
-    from analysis.report.wording import amount, change, printable
+def _print(result: "SweepResult", metrics: Sequence[str] = ("mean",)) -> None:
+    from analysis.report.wording import printable
+    from testbed.cli.sweep_table import metric_table
     from testbed.cli.table import print_table
     from testbed.commands.sweep.results import scale_of
 
-    def point(row: dict[str, Any]) -> tuple[str, ...]:
-        return tuple(printable(str(row[key])) for key in result.keys)
-
-    means = [row for row in result.rows if (row["metric"], row["class"]) == ("mean", None)]
-    noise = {point(row): row for row in result.rows if row["metric"] == "noise"}
-    emulated = any(row["twin"] is not None for row in means)
-    lines, scale = [], scale_of(result.rows, result.unit)
-    for row in means[:MOST_ROWS]:
-        mean, model = _mean_cells(row, scale)
-        verdict = row["verdict"] or ""
-        cells = [mean, model, Cell(verdict, tone=verdict)]
-        if emulated:
-            own = noise.get(point(row))
-            gap = Cell(change(own["value"]), tone=own["verdict"]) if own else Cell()
-            judged = twins_verdict(verdict, row["value_strays"]) if verdict else Cell()
-            cells = [mean, gap, Cell(amount(row["twin"], scale)), judged, model]
-        lines.append([*map(Cell, point(row)), *cells])
-    headings = [*result.keys, "mean response", "model", "verdict"]
-    if emulated:
-        headings = [*result.keys, "emulated mean", "noise", "twin", "verdict", "model"]
-    notes = [f"The table has all {len(means):,} points."] * (len(means) > MOST_ROWS)
-    print_table(Table(headings, lines, notes))
+    scale = scale_of(result.rows, result.unit)
+    for metric in metrics:
+        print_table(metric_table(result.keys, result.rows, metric, scale))
     console.print(printable(f"Table and plots: {result.folder}"), soft_wrap=True)
 
 
-def _mean_cells(row: dict[str, Any], scale: "Scale") -> list["Cell"]:
-    from analysis.report.tables import Cell
-    from analysis.report.wording import DOUBTED, amount, interval
-    from analysis.summary import Figure
+def _print_figures(result: "SweepResult") -> None:
+    """The files that show the metrics asked for. Many series take several pages."""
+    from analysis.report.wording import printable
 
-    figure = Figure(value=row["value"], low=row["low"], high=row["high"])
-    span = interval(figure, lambda end: amount(end, scale, bare=True))
-    mean = f"{amount(row['value'], scale)}  {span}{DOUBTED if row['doubt'] else ''}"
-    signs = {"predicted": "≈ " * (row["kind"] == "approximation"), "lower_bound": "≥ "}
-    signs["upper_bound"] = "≤ "
-    known = [sign + amount(row[key], scale) for key, sign in signs.items() if row[key] is not None]
-    model = ", ".join(known[:1] if row["model"] else known)
-    if row["model"] and row["predicted"] is None:
-        model = "infinite"
-    return [
-        Cell(
-            mean if row["replications"] else row["status"],
-            _delivered(row, scale),
-            doubt=row["doubt"],
-        ),
-        Cell(model),
-    ]
-
-
-def _delivered(row: dict[str, Any], scale: "Scale") -> str:
-    """Nothing where every job succeeds with one copy."""
-    from analysis.report.wording import amount
-
-    share, goodput, copies = row["reliability"], row["goodput"], row["copies_per_job"]
-    told = []
-    if share not in (None, 1):
-        told.append(f"{share_text(share)} succeed")
-        told += [] if goodput is None else [f"goodput {amount(goodput, scale, 'goodput')}"]
-    if copies is not None and (told or copies != 1):
-        told.append(f"{copies:,.4g} {'copy' if copies == 1 else 'copies'} a job")
-    return ", ".join(told)
+    asked = [path for path in result.plots if path.stem.partition("-")[0] in result.view.metrics]
+    shown = [path for path in asked if "-class" not in path.stem]
+    for path in shown[:MOST_FIGURES]:
+        console.print(printable(f"Figure: {path}"), soft_wrap=True)
+    if len(shown) > MOST_FIGURES:
+        console.print(f"and {len(shown) - MOST_FIGURES:,} more beside them")

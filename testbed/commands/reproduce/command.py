@@ -168,13 +168,15 @@ def _emulate(
 def _write(
     folder: Path, found: list[tuple[str, Claim | Chart | WallPoint]], formats: list[str]
 ) -> dict[str, Any]:
+    from analysis.sweeps.drawing.figure import save
+
     rows = [{"study": name, **asdict(each)} for name, each in found if isinstance(each, Claim)]
     charts = [each for _, each in found if isinstance(each, Chart)]
     answer = {
         "folder": str(folder),
         "claims": rows,
         "rules": {name: rule for name, rule in RULES.items() if name in {r["rule"] for r in rows}},
-        "plots": [str(path) for chart in charts for path in chart.save(folder / "plots", formats)],
+        "plots": [str(path) for chart in charts for path in save(chart, folder / "plots", formats)],
     }
     if rows:
         write_csv(folder / "table.csv", rows)

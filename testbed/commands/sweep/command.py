@@ -6,18 +6,21 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from analysis.report.wording import amount, printable
+from analysis.report.wording import METRICS, amount, change, printable
 from analysis.scale import Scale
-from analysis.sweeps.chart import checked_formats
-from analysis.sweeps.pooling import FINAL, Run
-from analysis.sweeps.table import label
+from analysis.statistics.estimate import finite
+from analysis.sweeps.pooling import FINAL, Run, pool
+from analysis.sweeps.table import NOISE, label
+from analysis.sweeps.view import View
 from testbed.commands.sweep.grid import Grid, load_grid
-from testbed.commands.sweep.results import SweepResult, write_results
+from testbed.commands.sweep.reopen import reopen, sweep_folder
+from testbed.commands.sweep.results import SweepResult, check_view, with_plots, write_results
 from testbed.commands.sweep.store import Slot, open_folder, read_run, slot_name, write_run
 from testbed.engines.emulator.cluster.instance import ray_instance
 from testbed.folder.recorder import exclusive
 from testbed.runs.replication import emulated
 from testbed.scenario import Scenario, Source
+from workloads.errors import InputError
 from workloads.paths import user_path
 from workloads.phrases import counted
 
@@ -33,15 +36,37 @@ def sweep(
     engine: str | None = None,
     out: str | PathLike[str] | None = None,
     address: str | None = None,
-    plots: Collection[str] = ("svg",),
+    plots: Collection[str] | None = None,
+    metric: str | Collection[str] | None = None,
+    size: str | None = None,
+    log: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> SweepResult:
     """Run a sweep, or a scenario over the values that `vary` gives its keys.
 
     If `out` holds part of the same sweep, only the rest is run. After Ctrl-C the table so far is
     written before KeyboardInterrupt goes on. `progress` hears a line for each run.
+
+    Given a sweep's folder as `source`, it runs nothing, and draws the plots again in that folder
+    or in `out`. `plots` are formats, by default svg. `size` is "screen" or "column", and `log` is
+    "auto", "x", "y", "xy" or "none". `metric` is what `progress` hears, and gets a chart.
+
+    Twin points are Ray tasks of one CPU each. The rows of trace files and the code of a custom
+    policy travel with the task, and the figures come back through Ray. Emulated points run one at
+    a time, on the same actors wherever their placement is the same.
     """
-    grid, formats = load_grid(source, vary, overrides, replications, engine), checked_formats(plots)
+    asked = {"metric": metric, "plots": plots, "size": size, "log": log}
+    if finished_in := sweep_folder(source):
+        if vary or overrides or (replications, engine, address) != (None, None, None):
+            raise InputError(
+                f"{finished_in} is a sweep's folder, so it is only drawn again; to run more, "
+                f"repeat the command that began it with --out {finished_in}"
+            )
+        result = reopen(finished_in, View().changed(asked))
+        return with_plots(result, finished_in if out is None else user_path(out))
+    grid = load_grid(source, vary, overrides, replications, engine)
+    view = grid.view.changed(asked)
+    check_view(view, grid.engine, [point.values for point in grid.points if point.scenario])
     folder = open_folder(grid, None if out is None else user_path(out))
 
     def say(line: str) -> None:
@@ -60,12 +85,12 @@ def sweep(
                     for count, (slot, run) in enumerate(finished, len(done) + 1):
                         write_run(folder, slot, run)
                         runs[slot] = run
-                        say(f"[{count}/{len(scenarios)}] {_news(grid, slot, run)}")
+                        say(f"[{count}/{len(scenarios)}] {_news(grid, slot, run, view.metrics[0])}")
         except KeyboardInterrupt:
             say(f"Stopped. To go on, repeat the command with --out {folder}")
             raise
         finally:
-            result = write_results(folder, grid, runs, formats)
+            result = write_results(folder, grid, runs, view)
     return result
 
 
@@ -108,11 +133,14 @@ def _announce(grid: Grid, folder: Path, runs: int, done: int, say: Callable[[str
             say(f"Left out {label(point.values)}: {point.problem}")
 
 
-def _news(grid: Grid, slot: Slot, run: Run) -> str:
+def _news(grid: Grid, slot: Slot, run: Run, metric: str) -> str:
     where = label(grid.points[slot[0]].values)
     if grid.replications > 1:
         where += f", replication {slot[1] + 1}"
     if "figures" in run:
-        mean = run["figures"]["response"]["mean"]["value"]
-        return f"{where}: mean {amount(mean, Scale.fitting(grid.unit, [mean]))}"
+        pooled = pool([run | {"status": "complete"}])
+        value = finite((pooled.noise if metric == NOISE else pooled.measured.of(metric)).value)
+        scale = Scale.fitting(grid.unit, [value])
+        figure = change(value) if metric == NOISE else amount(value, scale, metric)
+        return f"{where}: {METRICS.get(metric, metric)} {figure}"
     return f"{where}: {run['status']}: {str(run['reason']).removeprefix('unstable: ')}"

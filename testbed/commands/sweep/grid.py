@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.sweeps.table import cell, label
+from analysis.sweeps.view import OPTIONS, View
 from configs import FOLDER
 from testbed.commands.sweep.values import MOST_VALUES, parse_values
 from testbed.engines.twin.engine import require_runtimes
@@ -22,7 +23,7 @@ from workloads.paths import user_path
 from workloads.schema import keyword
 from workloads.units import quantity
 
-KEYS = ("name", "description", "scenario", "set", "vary", "replications", "engine")
+KEYS = ("name", "description", "scenario", "set", "vary", "replications", "engine", *OPTIONS)
 ENGINES = {"twin": "twin", "simulate": "twin", "emulator": "emulator", "run": "emulator"}
 MOST_RUNS = 100_000
 
@@ -45,6 +46,8 @@ class Grid:
     replications: int
     vary: dict[str, list[Any]]
     points: list[Point]
+    view: View
+    """What the file asks to see."""
 
     @property
     def unit(self) -> str | None:
@@ -81,6 +84,7 @@ def load_grid(
         count = _replications(data.get("replications", 1) if replications is None else replications)
         _check_size(values, count)
         chosen = _engine(data.get("engine", "twin") if engine is None else engine)
+        view = View().changed(data)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     base = data["scenario"]
@@ -95,7 +99,8 @@ def load_grid(
     _refuse_useless_values(points, values)
     _refuse_unlike_units(points)
     first = next(point.scenario for point in points if point.scenario)
-    return Grid(str(data.get("name") or f"{first.name}-sweep"), chosen, count, values, points)
+    name = str(data.get("name") or f"{first.name}-sweep")
+    return Grid(name, chosen, count, values, points, view)
 
 
 def _read(source: Source) -> tuple[dict[str, Any], str, Path | None]:

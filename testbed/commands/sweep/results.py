@@ -1,31 +1,34 @@
 """What a sweep leaves: its tables and its curves."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from analysis.files import replacing
 from analysis.scale import Scale
-from analysis.sweeps.curves import Axis, charts
+from analysis.sweeps.axis import horizontal
+from analysis.sweeps.curves import Curves
 from analysis.sweeps.pooling import Pooled, Run, pool
 from analysis.sweeps.spreadsheet import write_csv
-from analysis.sweeps.table import PointResult, Row, cell, rows, run_rows, with_unit
+from analysis.sweeps.table import NOISE, PointResult, Row, rows, run_rows, with_unit
+from analysis.sweeps.view import View
 from testbed.commands.sweep.grid import Grid
-from testbed.commands.sweep.store import Slot
-from workloads.units import Dimension, quantity
+from testbed.commands.sweep.store import REPLICATIONS, TABLE, Slot
+from testbed.host.names import own_packages
+from workloads.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
-TABLE = "table.csv"
-REPLICATIONS = "replications.csv"
+MOST_SERIES = 12
 
 
 @dataclass(frozen=True, repr=False)
 class SweepResult:
-    """A sweep's folder and its tidy table."""
+    """A sweep's folder, its tidy table and its figures."""
 
     folder: Path
     name: str
@@ -34,8 +37,11 @@ class SweepResult:
     """The keys that vary, which are the table's first columns."""
     rows: list[Row]
     plots: list[Path]
-    unit: str | None = None
+    unit: str | None
     """`s` if the scenarios have units. The table's times are then seconds."""
+    view: View
+    """What was asked to be shown."""
+    _curves: Curves
 
     @cached_property
     def table(self) -> "pd.DataFrame":
@@ -43,6 +49,40 @@ class SweepResult:
         import pandas as pd
 
         return pd.DataFrame(self.rows)
+
+    def figure(
+        self,
+        metric: str | None = None,
+        *,
+        job_class: str | None = None,
+        size: str | None = None,
+        log: str | None = None,
+        page: int | None = None,
+    ) -> "Figure":
+        """A new matplotlib figure, to change and to `savefig`. The defaults are the sweep's.
+
+        It holds all series, up to 12, or with `page` only the six of that page's file. pyplot
+        doesn't know it, and `rcParams` neither shape it nor are changed.
+        """
+        with own_packages():
+            from analysis.sweeps.drawing.figure import draw
+
+            curves = self._curves
+            view = self.view.changed({"metric": metric, "size": size, "log": log})
+            check_view(view, self.engine, [each.values for each in curves.results])
+            if job_class is not None and job_class not in curves.classes:
+                hint = suggest(job_class, curves.classes) if curves.classes else "leave it out"
+                raise InputError(f"job_class: the table has no class '{job_class}'; {hint}")
+            pages = dict(enumerate(curves.pages, 1))
+            if page not in pages and (page is not None or len(curves.groups) > MOST_SERIES):
+                raise InputError(
+                    f"page: give one from 1 to {len(pages)}, for {len(curves.groups):,} series"
+                )
+            groups = curves.groups if page is None else pages[page]
+            chart = curves.chart("figure", (view.metrics[0], job_class), groups, view.log)
+            if not chart.series:
+                raise InputError(f"metric: no point of the table has a {view.metrics[0]} to draw")
+            return draw(chart, view.size)
 
     def as_json(self) -> dict[str, Any]:
         about = {"name": self.name, "engine": self.engine, "folder": str(self.folder)}
@@ -53,9 +93,15 @@ class SweepResult:
         return f"<SweepResult {self.folder}: {self.engine}, {len(self.rows):,} rows>"
 
 
-def write_results(
-    folder: Path, grid: Grid, runs: Mapping[Slot, Run], formats: Collection[str]
-) -> SweepResult:
+def check_view(view: View, engine: str, points: Sequence[Mapping[str, Any]]) -> None:
+    """Refuse what a sweep of these valid points can't show."""
+    if NOISE in view.metrics and engine == "twin":
+        raise InputError("metric: only an emulated sweep has noise; run one with --engine emulator")
+    if view.log in ("x", "xy") and not (axis := horizontal(points)).numeric:
+        raise InputError(f"log: the values of {axis.key} are no numbers, so only y can be log")
+
+
+def write_results(folder: Path, grid: Grid, runs: Mapping[Slot, Run], view: View) -> SweepResult:
     """Write the tables and curves of the runs so far, in the grid's order."""
     results, single = [], []
     for index, point in enumerate(grid.points):
@@ -66,41 +112,38 @@ def write_results(
             results.append(PointResult(point.values, pooled, point.scenario.run.tolerance))
         else:
             results.append(PointResult(point.values, Pooled("invalid", point.problem), 0))
-    table = [with_unit(row, grid.unit) for result in results for row in rows(result)]
+    result = gathered(folder, grid.name, grid.engine, grid.unit, results, view)
     single = [with_unit(row, grid.unit) for row in single]
-    for name, content in ((TABLE, table), (REPLICATIONS, single)):
+    for name, content in ((TABLE, result.rows), (REPLICATIONS, single)):
         with replacing(folder / name) as draft:
             write_csv(draft, content)
+    return with_plots(result, folder)
+
+
+def gathered(
+    folder: Path, name: str, engine: str, unit: str | None, results: list[PointResult], view: View
+) -> SweepResult:
+    """The result of these points, with no file written."""
+    table = [with_unit(row, unit) for result in results for row in rows(result)]
     valid = [result for result in results if result.pooled.status != "invalid"]
-    drawn = charts(valid, _axis(grid), scale_of(table, grid.unit))
-    plots = [path for chart in drawn for path in chart.save(folder / "plots", formats)]
-    return SweepResult(folder, grid.name, grid.engine, list(grid.vary), table, plots, grid.unit)
+    points = [result.values for result in valid]
+    check_view(view, engine, points)
+    curves = Curves(valid, horizontal(points, unit), scale_of(table, unit))
+    return SweepResult(folder, name, engine, list(points[0]), table, [], unit, view, curves)
+
+
+def with_plots(result: SweepResult, folder: Path) -> SweepResult:
+    """Draw its charts to `folder`/plots."""
+    view = result.view
+    if not view.formats:
+        return result
+    from analysis.sweeps.drawing.figure import save
+
+    charts = result._curves.charts(view)
+    saved = (save(chart, folder / "plots", view.formats, view.size) for chart in charts)
+    return replace(result, plots=[path for paths in saved for path in paths])
 
 
 def scale_of(table: list[Row], unit: str | None) -> Scale:
     """One for all of a sweep's responses."""
     return Scale.fitting(unit, (row["value"] for row in table if row["metric"] == "mean"))
-
-
-def _axis(grid: Grid) -> Axis:
-    """The first key with several values. Numbers, times and rates lie to scale."""
-    key = next((key for key, values in grid.vary.items() if len(values) > 1), next(iter(grid.vary)))
-    places = {
-        str(cell(point.values[key])): (
-            point.scenario.run.time_unit if key == "run.time_unit" else point.values[key]
-        )
-        for point in grid.points
-        if point.scenario
-    }
-    numbers = {text: float(x) for text, x in places.items() if isinstance(x, int | float)}
-    if len(numbers) == len(places):
-        return Axis(key, numbers, numeric=True)
-    measures = {text: found for text, x in places.items() if (found := quantity(x))}
-    dimensions = {found.dimension for found in measures.values()}
-    if len(dimensions) == 1 and all(text in measures or x == 0 for text, x in places.items()):
-        numbers |= {text: found.value for text, found in measures.items()}
-        scale = Scale.fitting("s", numbers.values())
-        like = "mean" if Dimension.TIME in dimensions else "goodput"
-        positions = {text: x * scale.factor_of(like) for text, x in numbers.items()}
-        return Axis(key, positions, numeric=True, unit=scale.unit_of(like))
-    return Axis(key, {text: row for row, text in enumerate(places)}, numeric=False)

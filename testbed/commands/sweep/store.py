@@ -18,6 +18,8 @@ from workloads.errors import InputError
 
 IDENTITY = "sweep.json"
 POINTS = "points"
+TABLE = "table.csv"
+REPLICATIONS = "replications.csv"
 
 Slot = tuple[int, int]
 """A point's index in the grid, and a replication's, both from 0."""

@@ -3,9 +3,11 @@ import pytest
 
 from analysis.statistics import Estimate, mean_of
 from analysis.summary import DELIVERY
-from analysis.sweeps.curves import Axis, charts
+from analysis.sweeps.axis import Axis
+from analysis.sweeps.curves import Curves
 from analysis.sweeps.pooling import combine, pool
 from analysis.sweeps.table import PointResult, rows
+from analysis.sweeps.view import View
 
 
 def figure(value, margin=0.01):
@@ -106,7 +108,8 @@ def test_a_response_has_what_was_delivered_beside_it_in_the_table_and_the_chart(
     row = table(*runs)["mean"]
     assert [row[key] for key in DELIVERY] == pytest.approx([0.8, 7.2, 1.5])
     point = PointResult({"policy.d": 2}, pool(runs), 0.05)
-    drawn = {chart.name: chart for chart in charts([point], Axis("policy.d", {"2": 2}, True))}
+    curves = Curves([point], Axis("policy.d", {"2": 2}, True))
+    drawn = {chart.name: chart for chart in curves.charts(View())}
     assert set(DELIVERY) <= drawn.keys()
     assert drawn["mean"].notes == [(2, 2, "80.0%")]
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from analysis.sweeps.chart import Chart
+from analysis.sweeps.view import View
 from testbed.cli.sweep import _print
 from testbed.commands.sweep.grid import load_grid
 from testbed.commands.sweep.results import write_results
@@ -23,15 +23,12 @@ BASE = {
 
 
 @pytest.fixture
-def swept(tmp_path, monkeypatch):
+def swept(tmp_path):
     def sweep(vary, changes=None):
-        charts = {}
-        monkeypatch.setattr(
-            Chart, "save", lambda chart, *_: charts.update({chart.name: chart}) or []
-        )
         grid = load_grid(BASE, vary, changes)
         runs = {(n, 0): simulated(point.scenario) for n, point in enumerate(grid.points)}
-        return write_results(tmp_path, grid, runs, ["svg"]), charts
+        result = write_results(tmp_path, grid, runs, View(formats=()))
+        return result, {chart.name: chart for chart in result._curves.charts(View())}
 
     return sweep
 
@@ -39,7 +36,7 @@ def swept(tmp_path, monkeypatch):
 def test_times_lie_to_scale_in_one_unit(swept):
     result, charts = swept({"policy.delay": "1s,0,10ms,0.2s"})
     chart = charts["p50"]
-    assert (chart.x_label, chart.y_label) == ("policy.delay (ms)", "p50 response (ms)")
+    assert (chart.x_label, chart.y_label) == ("hedge delay (ms)", "p50 response (ms)")
     assert chart.ticks == {0: "0", 10: "10", 200: "200", 1000: "1,000"}
     twin = chart.series[-1]
     assert (twin.xs, twin.ys[-1].value) == ([0, 10, 200, 1000], pytest.approx(50))
@@ -58,7 +55,7 @@ def test_times_lie_to_scale_in_one_unit(swept):
 def test_rates_are_in_jobs_per_second(swept):
     key = "workload.arrivals.rate"
     _, charts = swept({key: "600/min,20/s"}, {"workload.arrivals.load": None})
-    assert charts["mean"].x_label == f"{key} (jobs/s)"
+    assert charts["mean"].x_label == "arrival rate (jobs/s)"
     assert charts["mean"].series[-1].xs == [10, 20]
 
 

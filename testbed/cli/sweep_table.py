@@ -1,0 +1,94 @@
+"""A sweep in the terminal: one metric, with a row for each point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from analysis.report.tables import Cell, Table, twins_verdict
+from analysis.report.wording import (
+    DOUBTED,
+    METRICS,
+    amount,
+    change,
+    change_interval,
+    interval,
+    printable,
+)
+from analysis.scale import Scale
+from analysis.summary import DELIVERY, QUANTILES, Figure
+from analysis.sweeps.labels import key_name
+from analysis.sweeps.table import NOISE, Row
+from workloads.phrases import share_text
+
+MOST_ROWS = 60
+_RESPONSES = ("mean", *QUANTILES)
+
+
+def metric_table(keys: Sequence[str], rows: Sequence[Row], metric: str, scale: Scale) -> Table:
+    """For all jobs together. A point that lacks the metric still has a row, with its status."""
+
+    def of(wanted: str) -> dict[tuple[str, ...], Row]:
+        found = (row for row in rows if (row["metric"], row["class"]) == (wanted, None))
+        return {tuple(str(row[key]) for key in keys): row for row in found}
+
+    points, figures, noise = of("mean"), of(metric), of(NOISE)
+    name = METRICS.get(metric, metric)
+    emulated = metric != NOISE and any(row["twin"] is not None for row in figures.values())
+    headings = [f"{name} response" if metric in _RESPONSES else name, "model", "verdict"]
+    if emulated:
+        headings = [f"emulated {name}", "noise", "twin", "verdict", "model"]
+    lines = []
+    for point, first in list(points.items())[:MOST_ROWS]:
+        cells = [Cell("–" if first["replications"] else first["status"])]
+        if row := figures.get(point):
+            verdict = row["verdict"] or ""
+            cells = [_measured(row, scale), _model(row, scale), Cell(verdict, tone=verdict)]
+        if row and emulated:
+            own = noise.get(point) if metric == "mean" else None
+            gap = Cell(change(own["value"]), tone=own["verdict"]) if own else Cell()
+            judged = twins_verdict(verdict, row["value_strays"]) if verdict else Cell()
+            cells = [cells[0], gap, Cell(amount(row["twin"], scale, metric)), judged, cells[1]]
+        cells += [Cell()] * (len(headings) - len(cells))
+        lines.append([*(Cell(printable(text)) for text in point), *cells])
+    headings = [*map(key_name, keys), *headings]
+    used = [at for at in range(len(headings)) if any(line[at].text for line in lines)]
+    notes = [f"The table has all {len(points):,} points."] * (len(points) > MOST_ROWS)
+    return Table([headings[at] for at in used], [[x[at] for at in used] for x in lines], notes)
+
+
+def _measured(row: Row, scale: Scale) -> Cell:
+    if not row["replications"]:
+        return Cell(row["status"])
+    metric, figure = row["metric"], Figure(value=row["value"], low=row["low"], high=row["high"])
+    if metric == NOISE:
+        value, span = change(row["value"]), change_interval(figure)
+    else:
+        value = amount(row["value"], scale, metric)
+        span = interval(figure, lambda end: amount(end, scale, metric, bare=True))
+    text = f"{value}  {span}{DOUBTED if row['doubt'] else ''}".rstrip()
+    detail = "" if metric in (*DELIVERY, NOISE) else _delivered(row, scale)
+    return Cell(text, detail, doubt=row["doubt"])
+
+
+def _model(row: Row, scale: Scale) -> Cell:
+    if row["model"] and row["predicted"] is None:
+        return Cell("infinite")
+    signs = {"predicted": "≈ " * (row["kind"] == "approximation"), "lower_bound": "≥ "}
+    signs["upper_bound"] = "≤ "
+    known = [
+        sign + amount(row[key], scale, row["metric"])
+        for key, sign in signs.items()
+        if row[key] is not None
+    ]
+    return Cell(", ".join(known[:1] if row["model"] else known))
+
+
+def _delivered(row: dict[str, Any], scale: Scale) -> str:
+    """Nothing where every job succeeds with one copy."""
+    share, goodput, copies = row["reliability"], row["goodput"], row["copies_per_job"]
+    told = []
+    if share not in (None, 1):
+        told.append(f"{share_text(share)} succeed")
+        told += [] if goodput is None else [f"goodput {amount(goodput, scale, 'goodput')}"]
+    if copies is not None and (told or copies != 1):
+        told.append(f"{copies:,.4g} {'copy' if copies == 1 else 'copies'} a job")
+    return ", ".join(told)
