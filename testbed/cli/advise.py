@@ -8,12 +8,12 @@ from shlex import quote
 from typing import Annotated, Any
 
 from rich.live import Live
-from rich.table import Table
 from rich.text import Text
 from typer import Option
 
+from testbed.cli.figures import print_figures
 from testbed.cli.options import JsonOption, PolicyFileOption, ScenarioArgument, SetOption, overrides
-from testbed.host.console import console, errors, print_json
+from testbed.host.console import errors, print_json, tell
 from workloads.phrases import shown
 
 
@@ -79,7 +79,7 @@ def command(
         return
     load = "" if answer["load"] is None else f" at load {answer['load']:.3g}"
     load += f" ({shown(answer['rate'], 's', rate=True)})" if answer["unit"] else ""
-    console.print(f"{answer['name']}{load}, ranked by {answer['goal']}\n", soft_wrap=True)
+    tell(f"{answer['name']}{load}, ranked by {answer['goal']}\n")
     _print_table(answer)
     written = answer["file"] and f"Check the winner with: testbed run {quote(answer['file'])}"
     warnings = [f"Warning: {warning}" for warning in answer["warnings"]]
@@ -90,7 +90,7 @@ def command(
     ending = [written] * bool(written)
     for lines in (answer["notes"], answer["answer"], warnings, config, traps, ending):
         if lines:
-            console.print("\n" + "\n".join(lines), soft_wrap=True)
+            tell("\n" + "\n".join(lines), whole=(answer.get("config") or "").splitlines())
 
 
 def _unused_name() -> Path:
@@ -113,23 +113,14 @@ def _print_table(answer: dict[str, Any]) -> None:
     if all(option["reliability"]["value"] in (1, None) for option in options):
         del columns["succeed"], columns["goodput"]
     columns = {heading: cell for heading, cell in columns.items() if any(map(cell, options))}
-    table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0))
-    table.add_column("option", overflow="fold")
-    for heading in columns:
-        table.add_column(heading, justify="right", no_wrap=True)
-    mixed = any(option["source"] != "twin" for option in options)
-    if mixed:
-        table.add_column("by", overflow="fold")
-    for option in options:
-        cells = [
-            option["name"] + " *" * option["given"] + " !" * _ruled_out(option),
-            *(cell(option) for cell in columns.values()),
-        ]
-        cells += [
-            "model" if _approximate(option) else "formula" if option["exact"] else "twin"
-        ] * mixed
-        table.add_row(*map(Text, cells), style="bold" if option["name"] == answer["winner"] else "")
-    console.print(table)
+    if any(option["source"] != "twin" for option in options):
+        columns["by"] = lambda o: (
+            "model" if _approximate(o) else "formula" if o["exact"] else "twin"
+        )
+    labels = [o["name"] + " *" * o["given"] + " !" * _ruled_out(o) for o in options]
+    winner = next((row for row, o in enumerate(options) if o["name"] == answer["winner"]), None)
+    cells = {heading: list(map(cell, options)) for heading, cell in columns.items()}
+    print_figures("option", labels, cells, winner)
     key = [f"vs one: against {answer['baseline']}   cost, copies: server time and copies per job"]
     if "goodput" in columns:
         key.append("succeed, goodput: the share and the rate of jobs that complete")
@@ -148,7 +139,7 @@ def _print_table(answer: dict[str, Any]) -> None:
     ):
         if names := dict.fromkeys(option["source"] for option in filter(used, options)):
             key.append(f"{heading}: {'; '.join(names)}")
-    console.print("\n" + "\n".join(key), soft_wrap=True)
+    tell("\n" + "\n".join(key))
 
 
 def _approximate(option: dict[str, Any]) -> bool:

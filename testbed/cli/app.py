@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from testbed.errors import RunError
-from testbed.host.console import console, errors, tolerate_any_encoding
+from testbed.host.console import aside, console, tolerate_any_encoding
 from workloads.errors import InputError
 
 COMMANDS = (
@@ -30,7 +30,10 @@ def _about(
         bool, Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Does sending copies of a job to several servers really cut latency? Try: testbed run riq"""
+    """Does sending copies of a job to several servers really cut latency?
+
+    Try: testbed run riq
+    """
 
 
 def build() -> Typer:
@@ -44,22 +47,24 @@ def build() -> Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in COMMANDS:
-        app.command(name)(import_module(f"testbed.cli.{name}").command)
+        command = import_module(f"testbed.cli.{name}").command
+        # A short help that is given gets wrapped. One that click derives gets cut.
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 
 def main() -> int:
     """Run the command line. 0: done. 1: a run broke. 2: bad input. 130: stopped by a signal."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    warnings.showwarning = lambda message, *_, **__: errors.print(f"warning: {message}")
+    warnings.showwarning = lambda message, *_, **__: aside(f"warning: {message}")
     tolerate_any_encoding()
     try:
         build()(prog_name="testbed")
     except InputError as error:
-        errors.print(f"error: {error}")
+        aside(f"error: {error}")
         return 2
     except (RunError, OSError) as error:
-        errors.print(f"error: {error}")
+        aside(f"error: {error}")
         return 1
     except KeyboardInterrupt:
         return 130

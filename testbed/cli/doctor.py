@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from testbed.cli.options import JsonOption
-from testbed.host.console import console, errors, print_json
+from testbed.host.console import aside, print_json, tell
 
 
 def command(
@@ -15,11 +15,11 @@ def command(
     """Measure this machine's timers and sockets, and the rates and time units that it can hold."""
     from testbed.commands.doctor import doctor
 
-    found = doctor(quick=quick, say=lambda text: errors.print(text, style="dim"))
+    found = doctor(quick=quick, say=lambda text: aside(text, "dim"))
     if as_json:
         print_json(found)
     else:
-        console.print("\n".join(_lines(found)), soft_wrap=True)
+        tell("\n".join(_lines(found)))
 
 
 def _lines(found: dict[str, Any]) -> list[str]:
@@ -29,10 +29,10 @@ def _lines(found: dict[str, Any]) -> list[str]:
     lines = [f"{found['machine']['cores']} CPUs; the state machines are {cores}.", ""]
     for label, key in ("Timer overshoot", "timer_overshoot"), ("Socket round trip", "round_trip"):
         figures = ", ".join(f"{name} {value * 1e6:,.0f} µs" for name, value in found[key].items())
-        lines.append(f"{label + ':':19}{figures}")
+        lines += [f"{label}:", f"  {figures}"]
     stalls = found["stalls"]
     longest = f", the longest {stalls['longest'] * 1000:.1f} ms" if stalls["per_second"] else ""
-    lines += [f"{'Stalls over 1 ms:':19}{stalls['per_second']} in a second{longest}", ""]
+    lines += ["Stalls over 1 ms:", f"  {stalls['per_second']} in a second{longest}", ""]
     lines.append("Shortest time unit, for a mean response of one unit at a middling load:")
     for each in found["time_units"]:
         lines.append(

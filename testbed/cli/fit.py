@@ -8,7 +8,7 @@ import typer
 from rich.table import Table
 
 from testbed.cli.options import JsonOption, overrides
-from testbed.host.console import errors, print_json
+from testbed.host.console import aside, errors, print_json
 from workloads.errors import InputError
 from workloads.fitting.options import DEFAULT_BRANCHES, DEFAULT_PHASES, Form
 
@@ -119,7 +119,7 @@ def command(
         # Only the section goes to standard output, so that it can be added to a scenario.
         typer.echo(found.as_yaml(), nl=False)
         _print_quality(found)
-        errors.print(f"Wrote {f'{out} and ' if out else ''}{plot}")
+        aside(f"Wrote {f'{out} and ' if out else ''}{plot}", whole=[out or "", plot])
 
 
 def _conditions(given: list[str]) -> dict[str, list[str]]:
@@ -135,7 +135,7 @@ def _conditions(given: list[str]) -> dict[str, list[str]]:
 
 def _print_quality(found: "Fit") -> None:
     for part, quality in found.quality.items():
-        errors.print(
+        aside(
             f"\n{part.capitalize()}: {quality['model']}, from {quality['count']:,} values. "
             f"Kolmogorov-Smirnov distance {quality['distance']:.4f}"
         )
@@ -148,6 +148,6 @@ def _print_quality(found: "Fit") -> None:
     errors.print()
     for note in found.notes:
         if note in found.warnings:
-            errors.print(f"Warning: {note}.", style="yellow")
+            aside(f"Warning: {note}.", "yellow")
         else:
-            errors.print(f"Note: {note}.")
+            aside(f"Note: {note}.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from testbed.host.console import console, errors
+from testbed.host.console import aside, tell
 
 if TYPE_CHECKING:
     from testbed.monitoring.services import Service
@@ -52,18 +52,20 @@ def command(
     grafana_port = grafana.port if grafana else grafana_port or services.GRAFANA_PORT
 
     for path in write_files(folder, addresses, prometheus_port, grafana_port, overwrite):
-        _say(f"Kept {path}, which differs from the shipped file. --overwrite replaces it.")
-    _say(f"Wrote {out}, to scrape {', '.join(addresses)}.")
+        kept = f"Kept {path}, which differs from the shipped file. --overwrite replaces it."
+        tell(kept, whole=[path])
+    tell(f"Wrote {out}, to scrape {', '.join(addresses)}.", whole=[out])
     for name, service in (("prometheus", prometheus), ("grafana", grafana)):
         if start and service is None:
-            _say(f"{name} is not installed, or not on the PATH.")
+            tell(f"{name} is not installed, or not on the PATH.")
     if not (prometheus and grafana):
-        _say(f"Docker can run both instead: cd {shlex.quote(str(out))} && docker compose up")
+        docker = f"cd {shlex.quote(str(out))} && docker compose up"
+        tell(f"Docker can run both instead: {docker}", whole=[docker])
     if installed := [service for service in (prometheus, grafana) if service]:
         try:
             _serve(installed, folder)
         except services.ServiceError as error:
-            errors.print(str(error))
+            aside(str(error))
             raise Exit(1) from None
 
 
@@ -74,15 +76,12 @@ def _serve(installed: list["Service"], folder: Path) -> None:
         running = [stack.enter_context(started(service, folder)) for service in installed]
         for each in running:
             each.wait_until_ready()
-            _say(f"{each.service.name}: {each.service.url}")
+            tell(f"{each.service.name}: {each.service.url}")
             for warning in each.service.warnings():
-                errors.print(f"Warning: {warning}")
-        _say("Ready. In another terminal, try `testbed run riq --linger 5`. Ctrl-C stops this.")
+                commands = [line.strip() for line in warning.splitlines()[1:]]
+                aside(f"Warning: {warning}", whole=commands)
+        tell("Ready. In another terminal, try `testbed run riq --linger 5`. Ctrl-C stops this.")
         while True:
             time.sleep(0.5)
             for each in running:
                 each.check()
-
-
-def _say(line: str) -> None:
-    console.print(line, soft_wrap=True)

@@ -1,14 +1,15 @@
 """`testbed predict`."""
 
+from itertools import groupby
+from operator import itemgetter
 from typing import Annotated, Any
 
 import typer
 
 from testbed.cli.options import JsonOption, PolicyFileOption, ScenarioArgument, SetOption, overrides
-from testbed.host.console import console, print_json
+from testbed.host.console import print_json, tell
 from workloads.phrases import shown
 
-_SHARES = ("utilisation", "reliability")
 _LIMIT_WORDS = {
     "exact": "stable below {}, and unstable from there",
     "lower-bound": "stable below {}",
@@ -43,21 +44,17 @@ def command(
         return
     load = "" if answer["load"] is None else f"load {answer['load']:.4g}, "
     unit = answer["unit"]
-    _say(f"{answer['scenario']}: {load}{shown(answer['rate'], unit, rate=True, digits=4)}")
+    tell(f"{answer['scenario']}: {load}{shown(answer['rate'], unit, rate=True, digits=4)}")
     if answer["predictions"]:
-        _print_table(answer["predictions"], unit)
+        _print_predictions(answer["predictions"], unit)
     for line in [answer["unstable"] or _stability(answer["limits"], unit), *answer["notes"]]:
-        _say(line)
+        tell(line)
     if why:
-        _say("\nModels that don't apply:")
+        tell("\nModels that don't apply:")
         for name, reason in answer["skipped"].items():
-            _say(f"  {name}: {reason}")
+            tell(f"  {name}: {reason}")
     else:
-        _say("Add --why to see why the other models don't apply.")
-
-
-def _say(line: str) -> None:
-    console.print(line, soft_wrap=True)
+        tell("Add --why to see why the other models don't apply.")
 
 
 def _stability(limits: list[dict[str, Any]], unit: str | None) -> str:
@@ -80,24 +77,27 @@ def _limit(limit: dict[str, Any], unit: str | None) -> str:
     return f"load {limit['load']:.4g}" + (f", or {rate}" if unit else "")
 
 
-def _print_table(predictions: list[dict[str, Any]], unit: str | None) -> None:
-    from rich.table import Table
-    from rich.text import Text
-
+def _print_predictions(predictions: list[dict[str, Any]], unit: str | None) -> None:
     classes = any(p["class"] is not None for p in predictions)
-    intervals = any("low" in p for p in predictions)
-    table = Table("model", "kind", *["class"] * classes, "metric", box=None, pad_edge=False)
-    table.add_column("value", justify="right", no_wrap=True)
-    if intervals:
-        table.add_column("95% interval", no_wrap=True)
-    above: list[str] = []
-    for p in predictions:
-        kind = "rough approximation" if p["rough"] else p["kind"]
-        source = [p["model"], kind, *[p["class"] or "all jobs"] * classes]
-        own = None if p["metric"] in _SHARES else unit
-        value = "infinite" if p["value"] is None else shown(p["value"], own, digits=5)
-        interval = " to ".join(shown(p[end], own, digits=4) for end in ("low", "high") if end in p)
-        named = [""] * len(source) if source == above else source
-        table.add_row(*map(Text, [*named, p["metric"], value, *[interval] * intervals]))
-        above = source
-    console.print(table)
+    metric_width = max(len(p["metric"]) for p in predictions)
+    value_width = max(len(_figure(p, "value", unit, 5)) for p in predictions)
+    source = itemgetter("model", "kind", "rough", "class")
+    for (model, kind, rough, job_class), figures in groupby(predictions, source):
+        whose = f", {f'class {job_class}' if job_class else 'all jobs'}" * classes
+        tell(f"\n{model}: {'rough approximation' if rough else kind}{whose}", "bold")
+        for p in figures:
+            line = f"  {p['metric']:{metric_width}}  {_figure(p, 'value', unit, 5):>{value_width}}"
+            ends = " to ".join(_figure(p, end, unit, 4) for end in ("low", "high") if end in p)
+            tell(f"{line}  ({ends})" if ends else line, whole=[f"({ends})"])
+    tell("")
+
+
+def _figure(prediction: dict[str, Any], field: str, unit: str | None, digits: int) -> str:
+    from analysis.scale import TIMES
+
+    value, metric = prediction[field], prediction["metric"]
+    if value is None:
+        return "infinite"
+    if metric == "goodput" and unit:
+        return shown(value, unit, rate=True, digits=digits)
+    return shown(value, unit if metric in TIMES else None, digits=digits)

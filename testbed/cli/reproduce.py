@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from testbed.cli import options
-from testbed.host.console import console, errors, print_json, print_listing
+from testbed.host.console import aside, console, print_json, print_listing, tell
 
 
 def command(
@@ -38,7 +38,7 @@ def command(
         out=out,
         address=address,
         plots=plots or ("svg",),
-        progress=errors.print,
+        progress=aside,
     )
     if as_json:
         print_json(answer)
@@ -48,7 +48,7 @@ def command(
 
 def _print(answer: dict[str, Any]) -> None:
     from analysis.report.tables import Cell, Table
-    from testbed.cli.table import print_table, say
+    from testbed.cli.table import print_table
 
     rows = [
         [
@@ -62,9 +62,9 @@ def _print(answer: dict[str, Any]) -> None:
     print_table(Table(["claim", "printed", "ours", "verdict, rule"], rows))
     console.print()
     for name, rule in answer["rules"].items():
-        say(f"{name}: {rule}.", "dim")
+        tell(f"{name}: {rule}.", "dim")
     if any("?" in row["ours"] for row in answer["claims"]):
-        say("? marks an interval that can't be trusted. --effort lengthens the runs.", "dim")
+        tell("? marks an interval that can't be trusted. --effort lengthens the runs.", "dim")
     tally = Counter(row["verdict"] for row in answer["claims"])
-    say(", ".join(f"{verdict}: {count}" for verdict, count in tally.most_common()), "bold")
-    console.print(f"Table and plots: {answer['folder']}", soft_wrap=True)
+    tell(", ".join(f"{verdict}: {count}" for verdict, count in tally.most_common()), "bold")
+    tell(f"Table and plots: {answer['folder']}", whole=[answer["folder"]])

@@ -4,11 +4,17 @@ import codecs
 import io
 import json
 import sys
+from collections.abc import Sequence
 
 from rich.console import Console
 
+from testbed.host.wrapping import wrapped
+
 console = Console(markup=False, highlight=False, emoji=False)
 errors = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
+
+_LEAST_DESCRIPTION = 40
+"""With fewer columns than this beside the names, a listing puts descriptions below them."""
 
 _PLAIN_SIGNS = {
     **{"≈": "~", "±": "+/-", "≤": "<=", "≥": ">=", "×": "x", "÷": "/", "−": "-", "–": "-"},
@@ -17,8 +23,10 @@ _PLAIN_SIGNS = {
 
 
 def tolerate_any_encoding() -> None:
-    """From now on, what the process's output can't encode is spelt in ASCII, or else escaped."""
-    codecs.register_error(__name__, _respell)
+    """From now on, what the process's output can't encode is spelt in ASCII, or else escaped.
+
+    So `≈` becomes `~`, and `é` becomes `\\xe9`.
+    """
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=__name__)
@@ -33,6 +41,33 @@ def _respell(error: UnicodeError) -> tuple[str, int]:
     return _PLAIN_SIGNS.get(sign, escaped), error.start + 1
 
 
+codecs.register_error(__name__, _respell)
+
+
+def tell(text: str, style: str = "", *, whole: Sequence[object] = ()) -> None:
+    """Prose on standard output. In a terminal it is `wrapped`; a file or a pipe gets it as is."""
+    _print_prose(console, text, style, whole)
+
+
+def aside(text: str, style: str = "", *, whole: Sequence[object] = ()) -> None:
+    """The same on standard error."""
+    _print_prose(errors, text, style, whole)
+
+
+def _print_prose(to: Console, text: str, style: str, whole: Sequence[object]) -> None:
+    if to.is_terminal:
+        # Respelt first, since that can lengthen a line.
+        lines = encodable(text, to.encoding).split("\n")
+        kept = [encodable(str(each), to.encoding) for each in whole]
+        text = "\n".join(part for line in lines for part in wrapped(line, to.width, kept))
+    to.print(text, style=style, soft_wrap=True)
+
+
+def encodable(text: str, encoding: str) -> str:
+    """The text as it will be spelt there, for working out its width."""
+    return text.encode(encoding, __name__).decode(encoding)
+
+
 def print_json(data: object) -> None:
     """Strict JSON on standard output."""
     sys.stdout.write(json.dumps(data, indent=1, allow_nan=False) + "\n")
@@ -40,13 +75,13 @@ def print_json(data: object) -> None:
 
 def print_listing(what: str, descriptions: dict[str, str], as_json: bool) -> None:
     """Names, each with what it is for."""
-    from rich.table import Table
-
     if as_json:
         print_json({what: [{"name": n, "description": d} for n, d in descriptions.items()]})
         return
-    table = Table(box=None, show_header=False, pad_edge=False)
-    table.add_column(style="bold", no_wrap=True)
+    column = max(map(len, descriptions), default=0) + 2
+    beside = console.width - column >= _LEAST_DESCRIPTION
+    indent = column if beside else 4
     for name, description in descriptions.items():
-        table.add_row(name, description)
-    console.print(table)
+        lines = wrapped(" " * indent + " ".join(description.split()), console.width)
+        console.print(name, style="bold", end="" if beside else "\n", soft_wrap=True)
+        console.print("\n".join(lines)[len(name) * beside :], soft_wrap=True)

@@ -44,9 +44,9 @@ def test_what_show_prints_is_the_same_scenario_in_any_encoding(command, tmp_path
 
 
 def test_only_what_the_encoding_lacks_is_respelt(command):
-    printed = command("simulate", "mine.yaml", PYTHONIOENCODING="latin-1").decode("latin-1")
-    assert r"café \u6771\u4eac \U0001f680" in printed
-    assert "figure ÷ predicted - 1" in printed
+    named = ("--set", f"name={NAME} ÷ predicted − 1")
+    printed = command("simulate", "mine.yaml", *named, PYTHONIOENCODING="latin-1").decode("latin-1")
+    assert r"café \u6771\u4eac \U0001f680 ÷ predicted - 1" in printed
 
 
 def test_runs_are_made_compared_and_fitted_in_an_ascii_locale(command, tmp_path):
