@@ -1,7 +1,16 @@
 """Paths as users type them."""
 
+import os
+from collections.abc import Callable
+from difflib import SequenceMatcher
+from itertools import islice
 from os import PathLike
 from pathlib import Path
+
+SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
+_NOT_DATA = (".yaml", ".yml", ".py", ".png", ".svg", ".pdf", ".html", ".md")
+_MOST_NEIGHBOURS = 5000
+_ALIKE = 0.75
 
 
 def user_path(path: str | PathLike[str]) -> Path:
@@ -10,3 +19,43 @@ def user_path(path: str | PathLike[str]) -> Path:
         return Path(path).expanduser()
     except RuntimeError:
         return Path(path)
+
+
+def is_data_file(path: Path) -> bool:
+    """Whether it could hold measurements. A log may have any suffix, or none."""
+    return path.suffix.lower() not in _NOT_DATA and path.is_file()
+
+
+def is_scenario_file(path: Path) -> bool:
+    """Whether it could hold a scenario or a sweep."""
+    return path.suffix.lower() in SCENARIO_SUFFIXES and path.is_file()
+
+
+def suggest_path(missing: Path, suits: Callable[[Path], bool] = is_data_file) -> str:
+    """The end of a message about a missing file: `; did you mean 'shop.yaml'?`, or nothing."""
+    try:
+        meant = _nearest(missing, suits)
+    except (OSError, ValueError):  # The last: a name that no file can have.
+        return ""
+    return f"; did you mean '{meant}'?" if meant else ""
+
+
+def _nearest(path: Path, suits: Callable[[Path], bool]) -> Path | None:
+    """The slip may be in a folder's name too."""
+    if path.parent == path:
+        return None
+    folder = path.parent if path.parent.is_dir() else _nearest(path.parent, Path.is_dir)
+    if folder is None:
+        return None
+    with os.scandir(folder) as entries:
+        names = [entry.name for entry in islice(entries, _MOST_NEIGHBOURS)]
+    ranked = sorted(((_likeness(path.name, name), name) for name in names), reverse=True)
+    close = (folder / name for (stems, _), name in ranked if stems >= _ALIKE)
+    return next(filter(suits, close), None)
+
+
+def _likeness(typed: str, name: str) -> tuple[float, float]:
+    """Of the stems first: a shared `.yaml` makes no two short names alike."""
+    typed, name = typed.lower(), name.lower()
+    stems = SequenceMatcher(None, typed.partition(".")[0], name.partition(".")[0]).ratio()
+    return stems, SequenceMatcher(None, typed, name).ratio() if stems >= _ALIKE else 0.0

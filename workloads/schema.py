@@ -4,7 +4,7 @@ A validator raises ValueError with what is wrong and what would be right. The sc
 the file and the key.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar, get_args, get_origin
 
@@ -23,7 +23,7 @@ from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, core_schema
 
 from workloads.errors import suggest
-from workloads.paths import user_path
+from workloads.paths import suggest_path, user_path
 from workloads.units import starts_as_number
 
 Positive = Annotated[float, Field(gt=0)]
@@ -42,7 +42,8 @@ def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
 
 def _existing(path: Path) -> Path:
     if not path.is_file():
-        raise ValueError(f"there is no file {path}; paths are relative to the scenario file")
+        hint = suggest_path(path) or "; paths are relative to the scenario file"
+        raise ValueError(f"there is no file {path}{hint}")
     return path
 
 
@@ -56,6 +57,14 @@ def _words(annotation: object) -> set[object]:
     if get_origin(annotation) is Literal:
         return set(get_args(annotation))
     return {word for part in get_args(annotation) for word in _words(part)}
+
+
+class UnknownKeyError(ValueError):
+    """A section has no such key. The loader, which sees the whole schema, may know its place."""
+
+    def __init__(self, key: str, known: Iterable[str]) -> None:
+        self.key, self.known = key, sorted(known)
+        super().__init__(f"unknown key '{key}'; {suggest(key, self.known)}")
 
 
 class Section(BaseModel):
@@ -76,7 +85,7 @@ class Section(BaseModel):
         if isinstance(data, Mapping):
             for key in data:
                 if key not in cls.model_fields:
-                    raise ValueError(f"unknown key '{key}'; {suggest(str(key), cls.model_fields)}")
+                    raise UnknownKeyError(str(key), cls.model_fields)
         return data
 
     @field_validator("*", mode="before")

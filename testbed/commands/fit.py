@@ -1,4 +1,11 @@
-"""`testbed.fit`: from a file of measurements, or a run folder, to a `workload` section."""
+"""`testbed.fit`: from a file of measurements, or a run folder, to a `workload` section.
+
+A run folder's runtimes are the copies' `served` times, multiplied by their servers' speeds, and
+`scale` multiplies runtimes and arrival times alike. If timers ran independent or branch-correlated
+runtimes, `auto` takes that from the run's scenario.
+
+Where only runtimes or only arrivals are given, the other half of the section is a stand-in.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,6 +17,7 @@ import numpy as np
 import yaml
 from pydantic import ValidationError
 
+from analysis.files import SCENARIO
 from analysis.fit.doubts import doubts
 from analysis.fit.quality import Comparison, compare_gaps, compare_runtimes, misfit
 from servers.schema import Servers
@@ -25,7 +33,7 @@ from workloads.fitting.options import (
 )
 from workloads.fitting.sections import Fitted, fit_arrivals, fit_runtimes
 from workloads.fitting.written import unit_named, unit_to_write, with_units_written
-from workloads.paths import user_path
+from workloads.paths import is_data_file, suggest_path, user_path
 from workloads.phrases import shown
 from workloads.schema import keyword
 from workloads.tables import TableFile
@@ -170,7 +178,8 @@ def _check_options(
 
 def _table(path: Path, keys: dict[str, Any]) -> TableFile:
     if not path.is_file():
-        raise InputError(f"there is no file or run folder {path}")
+        hint = suggest_path(path, lambda other: is_data_file(other) or (other / SCENARIO).exists())
+        raise InputError(f"there is no file or run folder {path}{hint}")
     try:
         return TableFile.model_validate({**keys, "file": path})
     except ValidationError as error:

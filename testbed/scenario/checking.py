@@ -8,9 +8,11 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from dispatcher.system import System
+from testbed.scenario.misplaced import explain_unknown
 from testbed.scenario.overrides import apply_overrides
 from testbed.scenario.plugins import load_entry_points
 from workloads.errors import InputError
+from workloads.schema import UnknownKeyError
 from workloads.units import quantity
 
 MOST_ERRORS = 8
@@ -30,20 +32,25 @@ def checked(
     try:
         return schema.model_validate(data, context={"folder": folder})
     except ValidationError as error:
-        problems = dict.fromkeys(f"{label}: {_explain(each, data)}" for each in error.errors())
+        explained = (_explain(each, schema, data, overrides) for each in error.errors())
+        problems = dict.fromkeys(f"{label}: {problem}" for problem in explained)
         raise InputError("\n".join(list(problems)[:MOST_ERRORS])) from None
 
 
-def _explain(error: ErrorDetails, data: Any) -> str:
+def _explain(
+    error: ErrorDetails, schema: type[System], whole: Any, overrides: Mapping[str, Any]
+) -> str:
     # A location also names the members of unions that were tried. Only keys mean anything here.
-    path = ""
+    path, data = "", whole
     for step in error["loc"]:
         if isinstance(data, list) and isinstance(step, int):
             path, data = f"{path}[{step}]", data[step] if step < len(data) else None
         elif isinstance(data, dict) and (step in data or error["type"] == "missing"):
             path, data = f"{path}.{step}", data.get(step)
-    if error["type"] == "value_error":
-        problem = _as_written(str(error["ctx"]["error"]), data)
+    if isinstance(cause := error.get("ctx", {}).get("error"), UnknownKeyError):
+        problem = explain_unknown(cause, path, schema, whole, list(map(str, overrides)))
+    elif error["type"] == "value_error":
+        problem = _as_written(str(cause), data)
         if problem.startswith("unknown policy kind"):
             problem += " (a policy of your own needs --policy-file FILE, or its import in Python)"
     elif error["type"] == "missing":

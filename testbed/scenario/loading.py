@@ -1,6 +1,6 @@
 """From a name, a file or a dict to a checked scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from testbed.scenario.overrides import plain
 from testbed.scenario.schema import Scenario
 from testbed.scenario.text import read_yaml
 from workloads.errors import InputError, suggest
-from workloads.paths import user_path
+from workloads.paths import is_scenario_file, suggest_path, user_path
 from workloads.schema import keyword
 
 Source = str | PathLike[str] | Mapping[str, Any] | Scenario
@@ -41,9 +41,15 @@ def find_scenario(source: str | PathLike[str]) -> Path:
     except OSError as error:
         raise InputError(f"{source}: {error.strerror}") from None
     raise InputError(
-        f"{source}: there is no such scenario file, and no ready scenario of that name; "
-        f"{suggest(path.stem, ready)}"
+        f"{source}: there is no such scenario file, and no ready scenario of that name"
+        f"{suggest_source(path, ready)}"
     )
+
+
+def suggest_source(missing: Path, ready: Iterable[str]) -> str:
+    """The end of a message: a file or run folder of the user's with a like name, or a ready one."""
+    own = suggest_path(missing, lambda path: is_scenario_file(path) or (path / SCENARIO).is_file())
+    return own or f"; {suggest(missing.stem, ready)}"
 
 
 def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:

@@ -13,7 +13,7 @@ from dispatcher.guard import warn_of_misspelt_hooks
 from dispatcher.policies import POLICIES, Policy
 from testbed.host.names import NAMES
 from workloads.errors import InputError
-from workloads.paths import user_path
+from workloads.paths import suggest_path, user_path
 from workloads.schema import keyword
 
 ENTRY_POINTS = "redundancy_testbed.policies"
@@ -58,7 +58,8 @@ def load_policy_file(path: Path) -> None:
     """Run a Python file for its policies. Only the user's own command line may ask for that."""
     file = user_path(path).resolve()
     if not file.is_file():
-        raise InputError(f"--policy-file: there is no file {file}")
+        hint = suggest_path(user_path(path), lambda other: other.suffix == ".py")
+        raise InputError(f"--policy-file: there is no file {file}{hint}")
     name = f"policy_file_{len(FROM_FILES)}"
     loader = SourceFileLoader(name, str(file))
     spec = spec_from_loader(name, loader)

@@ -19,6 +19,7 @@ from testbed.engines.emulator.work.executor import Executor
 from testbed.engines.emulator.work.http.tls import Credentials
 from testbed.scenario import Scenario
 from workloads.errors import InputError
+from workloads.paths import suggest_path
 
 Ask = Callable[[Callable[[range], Callable[[], Any]]], list[Any]]
 """Has each server actor call the function made for its share, and gathers the answers."""
@@ -112,7 +113,8 @@ class _HttpPlan(Plan):
         scenario, path = self._scenario, self._work.requests
         assert path is not None
         if not path.is_file():
-            raise InputError("there is no such file; paths are relative to the scenario file")
+            hint = suggest_path(path) or "; paths are relative to the scenario file"
+            raise InputError(f"there is no such file{hint}")
         copies = max(scenario.policy.most_copies(len(pool)) for pool in scenario.pools)
         copies *= scenario.attempts
         lines, requests = read_requests(path, default, self._work.idempotent), []

@@ -9,6 +9,7 @@ from typing import Self
 
 from servers.work_http import Tls, filled
 from workloads.errors import InputError
+from workloads.paths import suggest_path
 
 
 @dataclass(frozen=True)
@@ -80,12 +81,15 @@ class Credentials:
 
 
 def _content(path: Path | None, key: str) -> bytes | None:
+    if path is None:
+        return None
     try:
-        content = path.read_bytes() if path else None
+        content = path.read_bytes()
     except OSError as error:
+        hint = suggest_path(path) if isinstance(error, FileNotFoundError) else ""
         raise InputError(
-            f"servers.work.tls.{key}: can't read {path}: {error.strerror}; paths are relative to "
-            "the scenario file"
+            f"servers.work.tls.{key}: can't read {path}: {error.strerror}"
+            + (hint or "; paths are relative to the scenario file")
         ) from None
     if content == b"":
         raise InputError(f"servers.work.tls.{key}: {path} is empty; give a PEM file")
