@@ -1,14 +1,15 @@
 """`run` and `simulate`, as the API and the command line share them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from functools import partial
+from functools import cache, partial
 from math import isfinite
 from os import PathLike
 from pathlib import Path
 from time import sleep
 from typing import TYPE_CHECKING, Any
 
+from analysis.models import Prediction, predict
 from testbed.engines.engine import Engine
 from testbed.engines.twin import Twin
 from testbed.folder.facts import Facts
@@ -22,6 +23,7 @@ from workloads.paths import user_path
 
 if TYPE_CHECKING:
     from testbed.monitoring.endpoint import Endpoint
+    from testbed.monitoring.metrics import Metrics
 
 
 def run(
@@ -79,14 +81,12 @@ def launch(
     if not (isfinite(linger) and linger >= 0):
         raise InputError(f"linger: {linger} is no number of seconds; use 0 or more")
     with ExitStack() as stack:
-        watchers: list[Watcher] = []
         endpoint = _open_endpoint(stack, *metrics) if metrics else None
-        if endpoint:
-            watchers.append(partial(publish, endpoint))
+        watchers: list[Watcher] = []
         if progress:
-            from testbed.monitoring.progress_bar import watch
-
-            watchers.append(partial(watch, endpoint.url if endpoint else None))
+            watchers.append(partial(_watch, endpoint))
+        elif endpoint:
+            watchers.append(partial(publish, endpoint))
         folder = None if out is None else user_path(out)
         stack.callback(engine.close)
         result = execute(
@@ -108,12 +108,40 @@ def _open_endpoint(stack: ExitStack, host: str, port: int | None) -> "Endpoint":
     return stack.enter_context(Endpoint(host, port or 0))
 
 
+def _watch(
+    endpoint: "Endpoint | None", scenario: Scenario, facts: Facts, folder: Path, stack: ExitStack
+) -> Observer:
+    """A watcher that shows the run in the terminal, from the endpoint's counts if there is one."""
+    from testbed.monitoring.live_view import LiveView, announce
+    from testbed.monitoring.readings import Readings
+    from testbed.monitoring.timings import Timings
+
+    announce(scenario, facts, folder, endpoint.url if endpoint else None)
+    # The models can take a second or two. No timing loop may wait for them, and a twin run that
+    # is over before its first drawing needn't.
+    forecast, exact = cache(partial(predict, scenario)), facts.engine == "twin"
+    predictions = forecast().predictions if endpoint or not exact else []
+    if endpoint:
+        metrics = _published(endpoint, scenario, predictions)
+        return LiveView(metrics, Readings(scenario, metrics.timings, forecast, exact), stack)
+    timings = Timings(scenario, _seconds_per_unit(scenario), predictions, exact)
+    return LiveView(timings, Readings(scenario, timings, forecast, exact), stack)
+
+
 def publish(endpoint: "Endpoint", scenario: Scenario, *_: Facts | Path | ExitStack) -> Observer:
     """A watcher that shows the run's metrics at an endpoint."""
-    from analysis.models import predict
+    return _published(endpoint, scenario, predict(scenario).predictions)
+
+
+def _published(
+    endpoint: "Endpoint", scenario: Scenario, predictions: Sequence[Prediction]
+) -> "Metrics":
     from testbed.monitoring.metrics import Metrics
 
-    unit = scenario.run.time_unit
-    metrics = Metrics(scenario, 1.0 if unit == "auto" else unit, predict(scenario).predictions)
+    metrics = Metrics(scenario, _seconds_per_unit(scenario), predictions)
     endpoint.publish(metrics)
     return metrics
+
+
+def _seconds_per_unit(scenario: Scenario) -> float:
+    return 1.0 if scenario.run.time_unit == "auto" else scenario.run.time_unit

@@ -1,4 +1,9 @@
-"""Writing out the files that Prometheus, Grafana and Docker Compose read."""
+"""Writing out the files that Prometheus, Grafana and Docker Compose read.
+
+The targets and ports, in `targets.yml`, `targets.desktop.yml` and `.env`, are rewritten each time.
+The rest are copies of `configs/monitoring`, and keep a user's edits. The servers add `data/` and
+their logs. The compose profile `linux` needs a Docker Engine that isn't rootless.
+"""
 
 import json
 import re

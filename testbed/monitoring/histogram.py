@@ -36,6 +36,23 @@ class Histogram:
         self.counts += np.bincount(self._edges.searchsorted(seconds), minlength=len(self.counts))
         self.sum += float(seconds.sum())
 
+    @property
+    def count(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def mean(self) -> float:
+        """Exact, and 0 while there is no value."""
+        return self.sum / max(self.count, 1)
+
+    def quantile(self, share: float) -> tuple[float, float, float]:
+        """The start of the bucket that holds a quantile, an estimate within it, and its end."""
+        below, rank = self.counts.cumsum(), share * self.count
+        index = int(below.searchsorted(rank))
+        low, high = np.concatenate([[0], self._edges, [np.inf]])[index : index + 2].tolist()
+        beyond = float((below[index] - rank) / self.counts[index])
+        return low, high - (high - low) * beyond if isfinite(high) else low, high
+
     def family(self) -> HistogramMetricFamily:
         """The histogram as a scrape sees it."""
         buckets = list(zip(self._labels, self.counts.cumsum().tolist(), strict=True))
@@ -45,7 +62,10 @@ class Histogram:
 def response_edges(
     scenario: Scenario, seconds_per_unit: float, predictions: Sequence[Prediction]
 ) -> Floats:
-    """Fine buckets from below the median response to far above p99.9, and coarse ones beyond."""
+    """Fine buckets from below the median response to far above p99.9, and coarse ones beyond.
+
+    The fine ones span up to seven decades, and the coarse ones double.
+    """
     short, long = (log2(end * seconds_per_unit) for end in _likely_range(scenario, predictions))
     low = floor(short)
     # However short the time unit, a stalled process can make a response last a second.

@@ -1,4 +1,8 @@
-"""A run's news, tallied as Prometheus metrics. `docs/monitoring.md` lists them."""
+"""A run's news, tallied as Prometheus metrics. `docs/monitoring.md` lists them.
+
+Every metric comes from the command's process, on a cluster too, so no actor answers a scrape. A
+run has under 450 series, however many servers it has.
+"""
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,12 +16,11 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import InfoMetricFamily as Info
 
 from analysis.models import Prediction
-from analysis.noise.delays import STAMPS
 from analysis.trace import Outcome
 from dispatcher.job import CAUSES, CRASH
-from testbed.monitoring.histogram import DELAY_EDGES, RESPONSE_STATISTICS, Histogram, response_edges
+from testbed.monitoring.histogram import RESPONSE_STATISTICS
 from testbed.monitoring.progress import Progress, Tallying
-from testbed.monitoring.schedule import Schedule
+from testbed.monitoring.timings import Timings
 from testbed.monitoring.work import Work
 from testbed.scenario import Scenario
 from workloads.streams import Floats, Ints
@@ -45,7 +48,6 @@ class Metrics:
             Metrics, scenario, seconds_per_unit, predictions
         )
         self._unit = seconds_per_unit
-        self._network_delay = scenario.network.delay
         self._fixed = [
             *_settings(scenario, seconds_per_unit),
             *_predicted(predictions, seconds_per_unit),
@@ -57,37 +59,7 @@ class Metrics:
         self._sent, self._back, self._slots = 0, 0, scenario.servers.all_slots
         self._lengths = np.zeros(scenario.servers.count, np.int64)
         self._work = Work(scenario)
-        self._schedule = Schedule()
-        self._response = Histogram(
-            "testbed_response_seconds",
-            "From a completed job's scheduled arrival until the dispatcher knew it was done.",
-            response_edges(scenario, seconds_per_unit, predictions),
-        )
-        self._dispatch = Histogram(
-            "testbed_dispatch_lateness_seconds",
-            "From a decided job's scheduled arrival until the dispatcher handled it.",
-            DELAY_EDGES,
-        )
-        self._timer = Histogram(
-            "testbed_timer_lateness_seconds", "How late servers' timers fired.", DELAY_EDGES
-        )
-        self._transit = Histogram(
-            "testbed_transit_seconds",
-            "A copy's trip to its server, and its trip back, each beyond network.delay.",
-            DELAY_EDGES,
-        )
-        self._cancel = Histogram(
-            "testbed_cancel_latency_seconds",
-            "A cancel's trip to its server, beyond network.delay.",
-            DELAY_EDGES,
-        )
-        self._histograms = (
-            self._response,
-            self._dispatch,
-            self._timer,
-            self._transit,
-            self._cancel,
-        )
+        self.timings = Timings(scenario, seconds_per_unit, predictions)
         self.registry = CollectorRegistry()
         self.registry.register(self)
 
@@ -108,32 +80,25 @@ class Metrics:
             self._sent = max(self._sent, self._back + int(news.queue_lengths.sum()))
             self._preemptions += int(copies["preemptions"].sum())
             self._work.add(news)
-            completed = decisions["outcome"] == Outcome.COMPLETED
-            self._response.add(decisions["response"][completed] * self._unit)
-            self._dispatch.add(self._schedule.lateness(news) * self._unit)
-            histograms = {"timer": self._timer, "cancel": self._cancel}
-            for source, earlier, later, crossed in STAMPS:
-                delay = copies[later] - copies[earlier] - crossed * self._network_delay
-                histograms.get(source, self._transit).add(delay * self._unit)
+            self.timings(news)
 
     def tallies(self) -> Floats:
         """All that has been counted. Those of several dispatchers add up."""
-        work, sums = self._work, [each.sum for each in self._histograms]
+        work = self._work
         numbers = [self._preemptions, self._sent, work.retries, work.busy, *work.time.values()]
-        return np.concatenate([*self._arrays(), numbers, sums], dtype=np.float64)
+        return np.concatenate([self.timings.tallies(), *self._arrays(), numbers], dtype=np.float64)
 
     def _arrays(self) -> list[Ints]:
-        return [self._jobs, self._copies, self._causes, *(h.counts for h in self._histograms)]
+        return [self._jobs, self._copies, self._causes]
 
     def _take(self, tallies: Floats) -> None:
+        tallies = self.timings.take(tallies)
         for array in self._arrays():
             array[:], tallies = tallies[: len(array)], tallies[len(array) :]
         work, rest = self._work, iter(tallies.tolist())
         self._preemptions, self._sent, work.retries = (int(next(rest)) for _ in range(3))
         work.busy = next(rest)
         work.time = {use: next(rest) for use in work.time}
-        for histogram in self._histograms:
-            histogram.sum = next(rest)
 
     def collect(self) -> list[Metric]:
         """Every metric as of one instant, so that the counts of a scrape add up."""
@@ -142,7 +107,7 @@ class Metrics:
                 *self._fixed,
                 *self._counts(),
                 *self._servers(),
-                *(each.family() for each in self._histograms),
+                *(each.family() for each in self.timings.histograms),
             ]
 
     def _counts(self) -> Iterator[Metric]:

@@ -1,4 +1,9 @@
-"""Running an installed Prometheus and Grafana on loopback, for as long as this process lives."""
+"""Running an installed Prometheus and Grafana on loopback, for as long as this process lives.
+
+When it ends, even by `kill -9`, they and whatever they started get SIGTERM, and SIGKILL
+`STOP_SECONDS` later. Nothing is downloaded: a Grafana that lacks its Prometheus plugin gets a
+warning with the command that installs it.
+"""
 
 import os
 import shlex
@@ -140,7 +145,10 @@ def _grafana_home(program: str) -> Path:
 
 
 def _bundled_plugins(home: Path) -> Path:
-    """From 13.2 these include the Prometheus data source. Some packages move them to /var/lib."""
+    """From 13.2 these include the Prometheus data source. Some packages move them to /var/lib.
+
+    GF_PATHS_BUNDLED_PLUGINS names any other place.
+    """
     usual = home / "data" / "plugins-bundled"
     named = [Path(place)] if (place := os.environ.get("GF_PATHS_BUNDLED_PLUGINS")) else []
     places = (*named, usual, Path("/var/lib/grafana/plugins-bundled"))

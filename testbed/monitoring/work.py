@@ -21,6 +21,9 @@ class Work:
     """Server time by its use, in model units.
 
     A copy's time is counted when it ends. One that completed waits until its job's fate is known.
+    It is `useful` if it is among the first `needed` of a shard that the job used. It is `surplus`
+    if it came after those, after a time-out, or for a job that failed. A retry is counted when its
+    first copy ends, so the count lags behind long queues.
     """
 
     def __init__(self, system: System) -> None:
