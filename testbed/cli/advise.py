@@ -14,6 +14,7 @@ from typer import Option
 from testbed.cli.figures import print_figures
 from testbed.cli.options import JsonOption, PolicyFileOption, ScenarioArgument, SetOption, overrides
 from testbed.host.console import errors, print_json, tell
+from testbed.host.wrapping import wrapped
 from workloads.phrases import shown
 
 
@@ -72,7 +73,7 @@ def command(
             effort=effort,
             out=out or _unused_name(),
             overwrite=overwrite,
-            progress=lambda news: status.update(Text(f"Twin: {news}"), refresh=True),
+            progress=lambda news: status.update(_status(news), refresh=True),
         )
     if as_json:
         print_json(answer)
@@ -91,6 +92,10 @@ def command(
     for lines in (answer["notes"], answer["answer"], warnings, config, traps, ending):
         if lines:
             tell("\n" + "\n".join(lines), whole=(answer.get("config") or "").splitlines())
+
+
+def _status(news: str) -> Text:
+    return Text("\n".join(wrapped(f"Twin: {news}", errors.width)))
 
 
 def _unused_name() -> Path:

@@ -88,6 +88,7 @@ def _print_predictions(predictions: list[dict[str, Any]], unit: str | None) -> N
         for p in figures:
             line = f"  {p['metric']:{metric_width}}  {_figure(p, 'value', unit, 5):>{value_width}}"
             ends = " to ".join(_figure(p, end, unit, 4) for end in ("low", "high") if end in p)
+            ends = ends.replace(" jobs/s to", " to")
             tell(f"{line}  ({ends})" if ends else line, whole=[f"({ends})"])
     tell("")
 

@@ -85,7 +85,6 @@ def test_predict_gives_each_figure_its_own_unit(screen):
     assert screen(60, predict._print_predictions, rows, "s")[1:-1] == [
         "long twin: approximation",
         "  mean                65.351 ms  (65.35 ms to 65.35 ms)",
-        "  goodput         575.31 jobs/s",
-        "  (575.3 jobs/s to 575.3 jobs/s)",
+        "  goodput         575.31 jobs/s  (575.3 to 575.3 jobs/s)",
         "  copies_per_job         1.1333  (1.133 to 1.133)",
     ]
