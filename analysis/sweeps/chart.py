@@ -50,7 +50,7 @@ class Chart:
     categories: bool = False
     """The ticks are names, so nothing lies between them and no line joins them."""
     points_first: bool = False
-    """The points set the range, and a model's line may leave it. A bound always may."""
+    """The points set the range, and a line that is far from them leaves it."""
     series: list[Series] = field(default_factory=list)
     notes: list[tuple[float, float, str]] = field(default_factory=list)
     """Text to put beside points, by x and y."""

@@ -20,6 +20,9 @@ MOST_GROUPS = 6
 MOST_CLASSES = 12
 MOST_TICKS = 12
 MOST_NOTES = 24
+WIDE, STEEP = 15, 4
+"""The spans from which an axis is logarithmic. Responses take the lesser, so that the best of
+them never lie in the bottom quarter."""
 _AXES = {
     "cost": "cost (server time per job{unit})",
     "utilisation": "utilisation",
@@ -81,8 +84,8 @@ class Curves:
             chart.band = (-self.results[0].tolerance, self.results[0].tolerance)
         if log == "auto":
             values = [y.value for y in chart.figures(*POINTS) or chart.figures("model")]
-            chart.log_x = self.axis.numeric and _is_wide(list(self.axis.positions.values()))
-            chart.log_y = key[0] == NOISE or _is_wide(values)
+            chart.log_x = self.axis.numeric and _is_wide(list(self.axis.positions.values()), WIDE)
+            chart.log_y = key[0] == NOISE or _is_wide(values, WIDE if key[0] in _AXES else STEEP)
         else:
             chart.log_x, chart.log_y = "x" in log, "y" in log
         return chart
@@ -142,8 +145,8 @@ def _note_failures(chart: Chart, results: Sequence[PointResult], key: Key, axis:
     chart.notes = notes if len(notes) <= MOST_NOTES else []
 
 
-def _is_wide(values: Sequence[float]) -> bool:
-    return bool(values) and 0 < 15 * min(values) < max(values)
+def _is_wide(values: Sequence[float], factor: float) -> bool:
+    return bool(values) and 0 < factor * min(values) < max(values)
 
 
 def _add(chart: Chart, group: str, results: Sequence[PointResult], key: Key, axis: Axis) -> None:

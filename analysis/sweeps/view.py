@@ -23,7 +23,7 @@ class View:
     formats: tuple[str, ...] = ("svg",)
     size: str = "screen"
     log: str = "auto"
-    """The logarithmic axes. `auto` takes those whose values span more than a factor of 15."""
+    """The logarithmic axes. `auto` takes those whose values span far."""
 
     def changed(self, options: Mapping[str, Any]) -> "View":
         """With those of `OPTIONS` that are given and not None. Raises InputError."""

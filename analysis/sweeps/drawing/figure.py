@@ -17,7 +17,16 @@ from analysis.sweeps.drawing.frame import frame
 from analysis.sweeps.drawing.marks import Look, Marks
 from analysis.sweeps.drawing.paper import PAPERS, POINTS_PER_INCH, Paper
 
-_ORDER = (*POINTS, "95%", "no interval", "doubtful", "all unstable", "model", *BOUNDS, "tolerance")
+_ORDER = (
+    *POINTS,
+    "95%",
+    "no interval",
+    "doubtful",
+    "all unstable",
+    "model",
+    *BOUNDS[::-1],
+    "tolerance",
+)
 _HANDLE, _PAD, _GAP, _LEADING = 3.0, 0.5, 1.1, 0.3
 """A legend's measures, in units of its font's size."""
 

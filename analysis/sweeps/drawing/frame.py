@@ -55,7 +55,9 @@ def _telling(chart: Chart) -> list[float]:
             reach = abs(y.value) / 2
             values += [max(y.low, y.value - reach), min(y.high, y.value + reach)]
     lines = [y.value for y in chart.figures("model")]
-    if values and chart.points_first:
+    if not chart.points_first:
+        lines += [y.value for y in chart.figures(*BOUNDS)]
+    elif values:
         lines = [y for y in lines if min(values) / FAR <= y <= max(values) * FAR]
     return values + lines or [y.value for y in chart.figures(*BOUNDS)] or [1.0]
 
@@ -86,7 +88,7 @@ def _logarithmic(axes: Axes, axis: Axis, values: Sequence[float], whole: bool = 
     if min(values) > 0:
         set_scale("log")
         span = max(values) / min(values)
-        if span < 6:
+        if span < 4:
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
             axis.set_minor_locator(NullLocator())
         else:
