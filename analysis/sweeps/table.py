@@ -1,4 +1,10 @@
-"""A sweep's tidy table: a row for each point, class and metric."""
+"""A sweep's tidy table: a row for each point, class and metric.
+
+An empty cell is a figure that can't be given. Figures are in model units, or in seconds and jobs
+per second where there are units, while the varied keys stay as written. A class's row has only its
+own reliability. The verdict on `noise` is whether the mean and the reliability are both within
+`run.tolerance` of the twin's.
+"""
 
 import json
 from collections.abc import Iterator, Mapping

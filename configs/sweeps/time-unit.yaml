@@ -1,3 +1,5 @@
+# In plots/mean.svg the twin stays where it is, and the emulator leaves it as the unit shrinks.
+# plots/noise.svg shows that gap against the tolerance.
 description: At which time unit does timing noise break an exact model?
 scenario: independent-runtimes
 set:

@@ -1,4 +1,7 @@
-"""Anton, Ayesta, Jonckheere and Verloop, "On the Stability of Redundancy Models"."""
+"""Anton, Ayesta, Jonckheere and Verloop, "On the Stability of Redundancy Models".
+
+A limit is measured as the load that 5 servers get through when they are offered 1.2.
+"""
 
 from dataclasses import replace
 from math import inf

@@ -1,4 +1,8 @@
-"""Bronson and others, "Metastable Failures in Distributed Systems". The figures are as quoted."""
+"""Bronson and others, "Metastable Failures in Distributed Systems". The figures are as quoted.
+
+The database is the ready scenario `retry-storm` without its queue limit: 30 slots with exponential
+runtimes of 0.1 s, which pause for 10 s. The last two rows read one run each.
+"""
 
 import numpy as np
 

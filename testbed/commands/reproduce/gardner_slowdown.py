@@ -1,4 +1,7 @@
-"""Gardner, "Modeling and Analyzing Systems with Redundancy", chapter 6: Redundancy-d and RIQ."""
+"""Gardner, "Modeling and Analyzing Systems with Redundancy", chapter 6: Redundancy-d and RIQ.
+
+In Figure 6.2 an independent copy draws both X and S, so that the two lines meet at d = 1.
+"""
 
 from dataclasses import replace
 from itertools import pairwise, product

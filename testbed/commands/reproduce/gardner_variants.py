@@ -1,4 +1,7 @@
-"""Gardner, "Modeling and Analyzing Systems with Redundancy", sections 6.7 and 6.8: variants."""
+"""Gardner, "Modeling and Analyzing Systems with Redundancy", sections 6.7 and 6.8: variants.
+
+Figure 6.12's rows list the cutoffs at p10, p50 and p90 of the size, and then no cutoff.
+"""
 
 from itertools import product
 from math import inf, isnan

@@ -1,4 +1,7 @@
-"""Hellemans, "Analysis of Large Scale Randomized Load Balancing Policies": identical copies."""
+"""Hellemans, "Analysis of Large Scale Randomized Load Balancing Policies": identical copies.
+
+His limits are loads for infinitely many servers, and our solver of his equation gives them.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,7 @@
-"""Vulimiri and others, "Low Latency via Redundancy". The figures are as others quote them."""
+"""Vulimiri and others, "Low Latency via Redundancy". The figures are as others quote them.
+
+Copies are never cancelled. The 1,000 servers and the three kinds of runtime are our choice.
+"""
 
 from collections.abc import Mapping
 from math import nan

@@ -45,7 +45,8 @@ def sweep(
     """Run a sweep, or a scenario over the values that `vary` gives its keys.
 
     If `out` holds part of the same sweep, only the rest is run. After Ctrl-C the table so far is
-    written before KeyboardInterrupt goes on. `progress` hears a line for each run.
+    written before KeyboardInterrupt goes on. A resumed twin sweep gives the same table, byte for
+    byte, as one that ran through. `progress` hears a line for each run.
 
     Given a sweep's folder as `source`, it runs nothing, and draws the plots again in that folder
     or in `out`. `plots` are formats, by default svg. `size` is "screen" or "column", and `log` is
