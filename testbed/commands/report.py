@@ -28,7 +28,6 @@ from analysis.report.style import FORMATS
 from analysis.summary import Summary, read_summary
 from analysis.trace import JOBS, count_rows
 from testbed.folder.facts import read_facts
-from testbed.folder.files import FACTS
 from testbed.folder.recorder import exclusive, recover
 from testbed.folder.tables import read_jobs
 from workloads.errors import InputError
@@ -141,10 +140,6 @@ def _page_path(out: str | PathLike[str] | None, folders: list[Path]) -> Path:
 
 def _finished(folder: Path) -> Run:
     """A folder's run, which is concluded first if that never happened."""
-    if folder.is_dir() and not (folder / FACTS).exists():
-        inner = sorted(path.parent for path in folder.glob(f"*/{FACTS}"))
-        if inner:
-            raise InputError(f"{folder} is no run folder, but holds some; name one, as {inner[0]}")
     read_facts(folder)
     with _reading(folder):
         recovered = recover(folder)

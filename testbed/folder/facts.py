@@ -2,6 +2,7 @@
 
 import os
 import platform
+import shlex
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, Literal
@@ -15,6 +16,8 @@ from testbed.scenario.text import write_yaml
 from workloads.errors import InputError
 
 DISTRIBUTION = "redundancy-testbed"
+_SWEEP = "sweep.json"
+_MAKE_ONE = "name a folder that `testbed run` or `testbed simulate` made"
 
 Status = Literal["complete", "interrupted", "unstable", "degraded"]
 EngineName = Literal["emulator", "twin"]
@@ -68,6 +71,8 @@ def read_facts(folder: Path) -> Facts:
     """A run folder's facts. Raises InputError for anything that isn't a run folder."""
     try:
         facts = Facts.model_validate_json((folder / FACTS).read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(_what_it_is(folder)) from None
     except OSError as error:
         raise InputError(f"{folder} is no run folder: {FACTS}: {error.strerror}") from None
     except ValidationError as error:
@@ -77,6 +82,28 @@ def read_facts(folder: Path) -> Facts:
             f"{folder} has format {facts.format}, and this version reads up to {FORMAT}; upgrade"
         )
     return facts
+
+
+def _what_it_is(path: Path) -> str:
+    """Why a path without facts is no run folder, and what to do."""
+    if not path.exists():
+        return f"{path} is no run folder: there is no such folder"
+    if not path.is_dir():
+        around = f"name its folder, {path.parent}" if (path.parent / FACTS).is_file() else None
+        return f"{path} is a file, and no run folder; {around or _MAKE_ONE}"
+    inner = sorted(
+        file.parent for under in ("*", "runs/*") for file in path.glob(f"{under}/{FACTS}")
+    )
+    first = shlex.quote(str(inner[0])) if inner else None
+    if (path / _SWEEP).is_file():
+        one = f"name its folder, as {first}" if first else "give its settings to `testbed simulate`"
+        return (
+            f"{path} is a sweep's folder, and no run folder. Its results are the table.csv and "
+            f"the charts in it. For a report of one point, {one}"
+        )
+    if first:
+        return f"{path} is no run folder, but holds some; name one, as {first}"
+    return f"{path} is no run folder, since it has no {FACTS}; {_MAKE_ONE}"
 
 
 def write_scenario(folder: Path, scenario: Scenario) -> None:
