@@ -43,8 +43,8 @@ def emulated(scenario: Scenario, folder: Path, emulator: Engine) -> Run:
     from testbed.runs.execute import execute
 
     forecast = predict(scenario)
-    if forecast.unstable:
-        return _run(scenario, forecast, "unstable", forecast.unstable)
+    if forecast.unstable:  # A reason is shown after its status, so it mustn't repeat that.
+        return _run(scenario, forecast, "unstable", forecast.unstable.removeprefix("unstable: "))
     try:
         result = execute(scenario, emulator, folder, overwrite=True, brief=True)
     except InputError as error:  # This machine can't run this point.
