@@ -197,6 +197,66 @@ class Tail(TypedDict):
     survival: list[float]
 
 
+class Setup(TypedDict):
+    """What was run."""
+
+    policy: str
+    """Its kind and the keys that were set, as in `riq d=5`."""
+    policy_source: Literal["built-in", "file", "python"]
+    policy_files: list[str]
+    """Those that `--policy-file` named, if the policy came from one."""
+    servers: int
+    slots: int
+    shards: int
+    load: float | None
+    """Null where only the run can show the runtimes."""
+    rate: float
+    work: str
+    attempts: int
+    retry_budget: bool
+    extendable: bool
+    """Whether more jobs would be more of the same, unlike a trace or a schedule of faults."""
+
+
+class Side(TypedDict):
+    """One policy in the twin, on the jobs that `Gain` covers."""
+
+    mean: Figure
+    p99: Figure
+    reliability: float | None
+    copies_per_job: float | None
+    server_time: float | None
+    """Per job. Unlike `cost`, it has the cancel delays."""
+
+
+class Gain(TypedDict):
+    """The scenario's policy against one copy: twin against twin, job by job."""
+
+    jobs: int
+    """How many of the run's first jobs both ran."""
+    warmup: int
+    own: Side
+    baseline: Side
+    mean_change: Figure
+    p99_change: Figure
+    server_time_change: Figure
+    """Each change is own ÷ baseline − 1."""
+
+
+class OneCopy(TypedDict):
+    """The same system with no spare copies."""
+
+    policy: str | None
+    """The baseline's, like `Setup.policy`."""
+    described: str
+    """The same in words."""
+    keeps_up: bool | None
+    """Null if that is unknown."""
+    gain: Gain | None
+    why_not: str | None
+    """Why `gain` is null."""
+
+
 class Summary(Figures):
     """The inherited figures are the run's own. All but utilisation are null if it was unstable."""
 
@@ -220,7 +280,10 @@ class Summary(Figures):
     """Seconds per model unit. Null in a twin run."""
     tolerance: float
     answer: str
-    """The conclusion in one sentence."""
+    """The conclusion, in short sentences."""
+    setup: NotRequired[Setup]
+    one_copy: NotRequired[OneCopy | None]
+    """Null in a sweep's runs. This key and `setup` are absent from old summaries."""
     verdict: Verdict
     """For `--check`: `model_verdict`, unless the run broke off or noise blurred it."""
     model_verdict: Verdict
@@ -251,6 +314,11 @@ class Summary(Figures):
 def delivery_of(figures: Figures, key: Delivery) -> Figure:
     """A figure that an old summary may lack."""
     return figures.get(key) or Figure(value=None, low=None, high=None)
+
+
+def has_failures(summary: Summary) -> bool:
+    """Whether any job failed or was lost."""
+    return bool(summary["jobs"]["failed"] or summary["jobs"]["lost"])
 
 
 def write_summary(folder: Path, summary: Summary) -> None:

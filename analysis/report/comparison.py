@@ -1,5 +1,6 @@
 """Several runs against the first of them, in words and tables."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ from analysis.report.tables import (
     OVERALL,
     Cell,
     Table,
+    change_cell,
     figure_of,
     measured_cell,
     without_empty_columns,
@@ -53,19 +55,18 @@ class Comparison:
         return Scale.of(*(run.summary for run in self.runs))
 
     def answer(self) -> str:
-        """The comparison in one sentence. A run is better or worse only if its interval says so."""
+        """The comparison in words. A run is better or worse only if its interval says so."""
         baseline, *others = self.labels
         mean = self.runs[0].summary["response"]["mean"]["value"]
         if mean is None:
             return f"The first run, {baseline}, has no mean response to compare the others with."
-        clauses = (
-            _clause(label, run, difference)
-            + _coverage(difference, run, self.runs[0])
+        told = (
+            f"{_clause(label, run, difference)}{_coverage(difference, run, self.runs[0])}."
             + _successes(run, self.runs[0])
             for label, run, difference in zip(others, self.runs[1:], self.differences, strict=True)
         )
         against = amount(mean, self.scale)
-        return f"Against a mean response of {against} in {baseline}: {'; '.join(clauses)}."
+        return f"The mean response of {baseline} is {against}. Against that, {' '.join(told)}"
 
     def cautions(self) -> list[str]:
         """Each run's warnings, and what makes the comparison less than fair."""
@@ -89,9 +90,9 @@ class Comparison:
             [
                 Cell(printable(label)),
                 _signed_cell(each["mean"], self.scale),
-                _change_cell(each["mean_change"]),
+                change_cell(each["mean_change"]),
                 Cell(change(each["mean_change_at_equal_reliability"])),
-                _change_cell(each["p99_change"]),
+                change_cell(each["p99_change"]),
                 Cell("no", each["reason"]) if each["reason"] else _paired_cell(each["jobs"] or 0),
             ]
             for label, each in zip(self.labels[1:], self.differences, strict=True)
@@ -149,7 +150,7 @@ def _clause(label: str, run: Run, difference: Difference) -> str:
         )
         factor = (1 + level) / (1 + value) if value > -1 else 1.0
         if ((1 + high) * factor >= 1) if value < 0 else ((1 + low) * factor <= 1):
-            return f"{label} isn't shown to be {'faster' if value < 0 else 'slower'}: it {both}"
+            return f"{label} isn't shown to be {'faster' if value < 0 else 'slower'}. It {both}"
         if level / value < _MOSTLY:
             return f"{label} {both}"
     size = change(abs(value)).removeprefix("+")
@@ -168,16 +169,11 @@ def _successes(run: Run, baseline: Run) -> str:
     ours, theirs = (each.summary["reliability"]["value"] for each in (run, baseline))
     if ours is None or theirs is None or ours == theirs == 1:
         return ""
-    return f", and {share_text(ours)} of its jobs succeed against {share_text(theirs)}"
+    return f" {share_text(ours)} of its jobs succeed against {share_text(theirs)}."
 
 
 def _paired_cell(jobs: int) -> Cell:
     return Cell("yes", counted(jobs, "job"))
-
-
-def _change_cell(figure: Figure) -> Cell:
-    spread = change_interval(figure)
-    return Cell(change(figure["value"]), spread, doubt=figure.get("doubt") if spread else None)
 
 
 def _signed_cell(figure: Figure, scale: Scale) -> Cell:
@@ -195,4 +191,13 @@ def _leaves(data: Mapping[str, Any], path: str = "") -> Iterator[tuple[str, str]
         if isinstance(value, Mapping):
             yield from _leaves(value, f"{path}{key}.")
         else:
-            yield f"{path}{key}", str(value)
+            yield f"{path}{key}", _spelt(value)
+
+
+def _spelt(value: object) -> str:
+    """One spelling for each value: one policy stores its d as 2, and another as 2.0."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {_spelt(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_spelt, value))}]"
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", str(value))

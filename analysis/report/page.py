@@ -18,8 +18,7 @@ class Page:
     values: Mapping[str, Any]
     plots: Mapping[str, Plot]
 
-    def write(self, path: Path) -> Path:
-        """Replace the file in one step, so that a browser never shows half of it."""
+    def html(self) -> str:
         environment = Environment(
             loader=FileSystemLoader(Path(__file__).with_name("templates")),
             autoescape=True,
@@ -28,7 +27,11 @@ class Page:
             lstrip_blocks=True,
             finalize=_as_text,
         )
-        text = environment.get_template(self.template).render(self.values, plots=self.plots)
+        return environment.get_template(self.template).render(self.values, plots=self.plots)
+
+    def write(self, path: Path) -> Path:
+        """Replace the file in one step, so that a browser never shows half of it."""
+        text = self.html()
         with replacing(path) as draft:
             draft.write_text(text, encoding="utf-8")
         return path

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from analysis import answer
 from analysis.report import tables
 from analysis.report.examples import read_examples
 from analysis.report.history import read_history
@@ -42,10 +43,19 @@ def run_page(folder: Path, summary: Summary) -> Page:
         ),
     )
     class_keys = tables.class_keys(summary, classes, ("mean", "p99"))
+    grave = answer.grave_warnings(summary)
     values = {
         "summary": summary,
         "description": scenario.get("description"),
         "scenario": text,
+        "what_ran": answer.what_ran(summary),
+        "findings": answer.findings(summary),
+        "checks": answer.checks(summary),
+        "grave": grave,
+        "lesser": [warning for warning in summary["warnings"] if warning not in grave],
+        "step": answer.next_step(summary, folder.resolve()),
+        "verdict": tables.overall_verdict(summary),
+        "gain": tables.gain_table(summary),
         "outline": tables.outline(summary),
         "noise": tables.noise_line(summary),
         "failures": {f"cause: {cause}": n for cause, n in summary.get("failures", {}).items() if n},

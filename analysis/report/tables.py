@@ -1,9 +1,10 @@
 """A summary's tables, cell by cell. The terminal and the pages only lay them out."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
+from analysis.answer import WITH_FAILURES
 from analysis.measurement import Key
 from analysis.noise.gap import is_beyond, is_far
 from analysis.report.wording import (
@@ -15,6 +16,7 @@ from analysis.report.wording import (
     change,
     change_interval,
     interval,
+    number,
     printable,
     wall_time,
 )
@@ -28,6 +30,7 @@ from analysis.summary import (
     JudgedPrediction,
     Summary,
     delivery_of,
+    has_failures,
 )
 from workloads.phrases import counted
 
@@ -107,7 +110,7 @@ def class_names(summary: Summary) -> list[str]:
 
 def class_keys(summary: Summary, names: Sequence[str], metrics: Sequence[str]) -> list[Key]:
     """These figures of each class, and its reliability if any job failed."""
-    unreliable = bool(summary["jobs"]["failed"] or summary["jobs"]["lost"])
+    unreliable = has_failures(summary)
     return [(each, name) for name in names for each in (*metrics, *["reliability"] * unreliable)]
 
 
@@ -155,6 +158,45 @@ def closing_table(summary: Summary, keys: Iterable[Key]) -> Table:
     return _three_answers("", rows, _how_to_read(summary, predictions))
 
 
+def gain_table(summary: Summary) -> Table:
+    """The figures behind the gain over one copy. It has no rows if there are none."""
+    one, scale = summary.get("one_copy"), Scale.of(summary)
+    if not one or not (gain := one["gain"]):
+        return Table([], [])
+    sides = gain["own"], gain["baseline"]
+    rows = [
+        [
+            Cell("mean"),
+            *(measured_cell(side["mean"], scale) for side in sides),
+            change_cell(gain["mean_change"]),
+        ],
+        [
+            Cell("p99"),
+            *(measured_cell(side["p99"], scale) for side in sides),
+            change_cell(gain["p99_change"]),
+        ],
+    ]
+    times = [Cell(amount(side["server_time"], scale, "cost")) for side in sides]
+    copies = [Cell(number(side["copies_per_job"])) for side in sides]
+    shares = [Cell(amount(side["reliability"], scale, "reliability")) for side in sides]
+    rows += [
+        [Cell("server time"), *times, change_cell(gain["server_time_change"])],
+        [Cell("copies per job"), *copies, Cell()],
+        [Cell("reliability"), *shares, Cell()],
+    ]
+    note = (
+        f"Both in the twin, on the first {counted(gain['jobs'], 'job')} less a warm-up of "
+        f"{gain['warmup']:,}. The baseline is {one['described']} ({one['policy']}). Server time "
+        "is per job, with cancel delays."
+    )
+    return Table(["", "this policy", "baseline", "change"], rows, [note])
+
+
+def overall_verdict(summary: Summary) -> str:
+    agrees = summary["verdict"] == "agrees"
+    return WITH_FAILURES if agrees and has_failures(summary) else summary["verdict"]
+
+
 def noise_line(summary: Summary) -> str | None:
     """The timing noise with its interval, and how much of it is accounted for."""
     noise, explained = summary["noise"], summary["budget"]["explained"]
@@ -177,6 +219,11 @@ def side_by_side(summaries: Sequence[Summary], labels: Sequence[str]) -> Table:
     for summary, label in zip(summaries, labels, strict=True):
         emulated, status = summary["engine"] != "twin", summary["status"]
         found, verdict = predictions_of(summary, "mean"), summary["verdict"]
+        judged = Cell(verdict, tone=verdict)
+        if emulated and found:
+            judged = twins_verdict(verdict, any(_strays(summary, row) for row in found))
+        if judged.tone == "agrees" and has_failures(summary):
+            judged = Cell(judged.text, "but jobs failed", tone="inconclusive")
         rows.append(
             [
                 Cell(printable(label), "" if status == "complete" else status),
@@ -184,9 +231,7 @@ def side_by_side(summaries: Sequence[Summary], labels: Sequence[str]) -> Table:
                 _noise_cell(summary, "mean", None),
                 measured_cell(figure_of(summary["twin"] if emulated else summary, "mean"), scale),
                 predicted_cell(found[0] if found else None, scale),
-                twins_verdict(verdict, any(_strays(summary, row) for row in found))
-                if emulated and found
-                else Cell(verdict, tone=verdict),
+                judged,
             ]
         )
         rows += [[*[Cell()] * 4, predicted_cell(row, scale), Cell()] for row in found[1:]]
@@ -243,6 +288,11 @@ def measured_cell(figure: Figure, scale: Scale, metric: str = "mean") -> Cell:
     spread = interval(figure, lambda end: amount(end, scale, metric, bare=True))
     doubt = figure.get("doubt") if spread else None
     return Cell(amount(figure["value"], scale, metric), spread, doubt=doubt)
+
+
+def change_cell(figure: Figure) -> Cell:
+    spread = change_interval(figure)
+    return Cell(change(figure["value"]), spread, doubt=figure.get("doubt") if spread else None)
 
 
 def predicted_cell(row: JudgedPrediction | None, scale: Scale) -> Cell:
@@ -302,9 +352,11 @@ def _strays(summary: Summary, row: JudgedPrediction) -> bool:
 
 def _verdict_cell(summary: Summary, row: JudgedPrediction) -> Cell:
     error = "" if row["error"] is None else f"gap {change(row['error'])}"
-    if summary["engine"] == "twin":
-        return Cell(row["verdict"], error, tone=row["verdict"])
-    return twins_verdict(row["verdict"], _strays(summary, row), error)
+    cell = Cell(row["verdict"], error, tone=row["verdict"])
+    if summary["engine"] != "twin":
+        cell = twins_verdict(row["verdict"], _strays(summary, row), error)
+    # Green would read as "all is well", however many jobs failed.
+    return replace(cell, tone="") if cell.tone == "agrees" and has_failures(summary) else cell
 
 
 def _jobs_needed(row: JudgedPrediction) -> str:
@@ -316,7 +368,7 @@ def _how_to_read(summary: Summary, predictions: list[JudgedPrediction]) -> list[
         return []
     scale = Scale.of(summary)
     notes = [f"Times are in {scale.name}, with 95% intervals below."]
-    if summary["jobs"]["failed"] or summary["jobs"]["lost"]:
+    if has_failures(summary):
         notes.append(_DELIVERY_NOTE.format(scale.per))
     long_twin = summary["long_twin"]
     longer = f"a long twin of {long_twin['jobs']:,} jobs" if long_twin else LONG_TWIN

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from testbed.cli.options import JsonOption, PolicyFileOption
+from testbed.cli.outcome import VerboseOption
 from testbed.host.console import console, print_json
 
 
@@ -28,11 +29,13 @@ def command(
     ] = None,
     as_json: JsonOption = False,
     policy_files: PolicyFileOption = None,
+    verbose: VerboseOption = False,
 ) -> None:
     """Redraw a run's report, rebuild a killed run, or compare runs."""
     from analysis.report.wording import printable
-    from testbed.cli.table import print_comparison, print_summary, print_table, say
+    from testbed.cli.table import print_comparison, print_next_step, print_summary, print_table, say
     from testbed.commands.report import report
+    from workloads.paths import user_path
 
     written = report(*folders, out=out, plots=plots or ())
     summaries, comparison = written.summaries, written.comparison
@@ -42,14 +45,18 @@ def command(
         print_json(compared | units if comparison else summaries[0])
         return
     if comparison:
-        print_comparison(summaries, comparison.labels)
+        console.print()
+        say(comparison.answer(), "bold")
         print_table(comparison.differences_table())
+        print_comparison(summaries, comparison.labels)
+        if verbose:
+            print_table(comparison.figures_table())
         console.print()
         for caution in comparison.cautions():
             say(f"Warning: {caution}", "yellow")
-        say(comparison.answer(), "bold")
     else:
-        print_summary(summaries[0])
+        print_summary(summaries[0], verbose)
+        print_next_step(summaries[0], user_path(folders[0]))
     console.print(printable(f"Report: {written.path}"), soft_wrap=True)
     if written.plots:
         console.print(printable(f"Plots: {written.plots[0].parent}"), soft_wrap=True)

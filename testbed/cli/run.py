@@ -5,7 +5,7 @@ import gc
 from functools import partial
 
 from testbed.cli import options
-from testbed.cli.outcome import finish
+from testbed.cli.outcome import VerboseOption, finish
 from testbed.host.addresses import LOOPBACK
 from testbed.host.garbage import lasting
 
@@ -22,6 +22,7 @@ def command(
     check: options.CheckOption = False,
     as_json: options.JsonOption = False,
     policy_files: options.PolicyFileOption = None,
+    verbose: VerboseOption = False,
 ) -> None:
     """Run a scenario in Ray actors on the wall clock, and check it against theory."""
     atexit.register(gc.freeze)  # Python would search the whole heap for garbage as it exits.
@@ -35,4 +36,4 @@ def command(
 
     metrics = (metrics_host, metrics_port)
     start = partial(launch, loaded, Emulator(address), out, overwrite, metrics, linger, True)
-    finish(start, as_json, check)
+    finish(start, as_json, check, verbose)

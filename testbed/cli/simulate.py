@@ -3,7 +3,7 @@
 from functools import partial
 
 from testbed.cli import options
-from testbed.cli.outcome import finish
+from testbed.cli.outcome import VerboseOption, finish
 from testbed.host.addresses import LOOPBACK
 
 
@@ -18,6 +18,7 @@ def command(
     check: options.CheckOption = False,
     as_json: options.JsonOption = False,
     policy_files: options.PolicyFileOption = None,
+    verbose: VerboseOption = False,
 ) -> None:
     """Run a scenario in the twin: the same logic in virtual time, with no timing noise."""
     from testbed.commands.run import launch
@@ -26,4 +27,9 @@ def command(
 
     loaded = load_scenario(scenario, options.overrides(settings))
     metrics = (metrics_host, metrics_port) if metrics_port is not None or linger else None
-    finish(partial(launch, loaded, Twin(), out, overwrite, metrics, linger, True), as_json, check)
+    finish(
+        partial(launch, loaded, Twin(), out, overwrite, metrics, linger, True),
+        as_json,
+        check,
+        verbose,
+    )

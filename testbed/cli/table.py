@@ -1,44 +1,84 @@
 """Summaries in the terminal."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, cast
 
-from rich import box
-from rich.table import Table as Grid
 from rich.text import Text
 
+from analysis import answer
 from analysis.report import tables
 from analysis.report.wording import printable
 from analysis.summary import Summary
+from testbed.cli.grid import COLOURS, laid_out
 from testbed.host.console import console
+from testbed.host.wrapping import wrapped
 
 MOST_CLASSES = 12
-_COLOURS = {"agrees": "green", "disagrees": "red", "inconclusive": "yellow"}
-_GAP = 2
-_LONGEST_WORD = 16
-"""A name with a longer word is broken before any number is."""
+_LABEL = 10
+"""The width of the column that names the lines of a summary."""
+_WIDEST_PROSE = 110
 
 
-def print_summary(summary: Mapping[str, Any]) -> None:
-    """The closing table of a run, its warnings and its verdict."""
+def print_summary(summary: Mapping[str, Any], verbose: bool = False) -> None:
+    """What a run found, and whether to believe it. `verbose` adds every figure and note."""
     run = cast(Summary, summary)
-    classes = tables.class_names(run)
-    keys = [*tables.OVERALL, *tables.class_keys(run, classes[:MOST_CLASSES], ["mean"])]
     console.print()
     say(run["name"], "bold")
-    say(tables.outline(run))
+    parts = [printable(part) for part in answer.what_ran(run)]
+    for line in wrapped(" · ".join(parts), console.width, [f"{p} ·" for p in parts if len(p) < 40]):
+        say(line)
+    for lines in answer.findings(run), answer.checks(run):
+        console.print()
+        for each in lines:
+            _print_line(each)
+    if warnings := run["warnings"] if verbose else answer.grave_warnings(run):
+        console.print()
+    for warning in warnings:
+        _print_line(answer.Line("Warning", warning), "yellow")
+    if verbose:
+        _print_details(run)
+
+
+def print_next_step(summary: Mapping[str, Any], folder: Path) -> None:
+    """The command has a line to itself, which only the terminal wraps, so that it pastes whole."""
+    step = answer.next_step(cast(Summary, summary), _from_here(folder))
+    console.print()
+    _print_line(answer.Line("Next", f"{step.purpose}:"))
+    console.print(Text(f"  {printable(step.command)}", "cyan"), soft_wrap=True)
+    console.print()
+
+
+def _from_here(folder: Path) -> Path:
+    folder = folder.resolve()
+    return folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
+
+
+def _print_line(line: answer.Line, style: str = "") -> None:
+    verdict = line.verdict and f"{line.verdict.capitalize()}. "
+    width = min(console.width, _WIDEST_PROSE) - _LABEL
+    for place, part in enumerate(wrapped(printable(verdict + line.text), width)):
+        text = Text(("" if place else line.label).ljust(_LABEL) + part, style)
+        if not place:
+            text.stylize("bold", 0, _LABEL + len(verdict))
+            text.stylize(COLOURS.get(line.tone, ""), _LABEL, _LABEL + len(verdict))
+        console.print(text, soft_wrap=True)
+
+
+def _print_details(run: Summary) -> None:
+    classes = tables.class_names(run)
+    keys = [*tables.OVERALL, *tables.class_keys(run, classes[:MOST_CLASSES], ["mean"])]
     print_table(tables.closing_table(run, keys))
     if len(classes) > MOST_CLASSES:
         say(f"The report has all {len(classes):,} classes.", "dim")
+    print_table(tables.gain_table(run))
     console.print()
+    say(tables.outline(run))
     if noise := tables.noise_line(run):
         say(noise)
     for note in run["notes"]:
         say(f"Note: {note}", "dim")
-    for warning in run["warnings"]:
-        say(f"Warning: {warning}", "yellow")
-    verdict = (f"Verdict: {run['verdict']}.", f"bold {_COLOURS[run['verdict']]}")
-    console.print(Text.assemble(verdict, " ", printable(run["answer"])))
+    say(f"The verdict for --check: {tables.overall_verdict(run)}.")
 
 
 def print_comparison(
@@ -55,39 +95,12 @@ def print_table(table: tables.Table) -> None:
     """A table and its footnotes, unless it has no rows."""
     if not table.rows:
         return
-    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    rows = [list(map(_cell, row)) for row in table.rows]
-    for heading, width in zip(table.headings, _widths(table.headings, rows), strict=True):
-        grid.add_column(heading, max_width=width, overflow="fold")
-    for row in rows:
-        grid.add_row(*row)
-    console.print()
-    console.print(grid)
+    for line in laid_out(table, console.width, "-" if console.options.ascii_only else "─"):
+        console.print(line, soft_wrap=True)
     if table.footnotes:
         say(" ".join(table.footnotes), "dim")
 
 
-def _widths(headings: list[str], rows: list[list[Text]]) -> list[int]:
-    """Narrow the widest columns until the table fits, but only where they have spaces to wrap at.
-
-    Left to itself, rich narrows every column alike and breaks numbers in two.
-    """
-    columns = zip(map(Text, headings), *rows, strict=True)
-    sizes = [[console.measure(text) for text in column] for column in columns]
-    widths = [max(size.maximum for size in column) for column in sizes]
-    floors = [max(size.minimum for size in column) for column in sizes]
-    floors[0] = min(floors[0], _LONGEST_WORD)
-    for _ in range(sum(widths) + _GAP * (len(widths) - 1) - console.width):
-        loose = [column for column, floor in enumerate(floors) if widths[column] > floor]
-        if loose:
-            widths[max(loose, key=widths.__getitem__)] -= 1
-    return widths
-
-
-def _cell(cell: tables.Cell) -> Text:
-    text = Text.assemble((cell.text, _COLOURS.get(cell.tone, "")))
-    return text.append(f"\n{printable(cell.detail)}", "dim") if cell.detail else text
-
-
 def say(line: str, style: str = "") -> None:
-    console.print(Text(printable(line), style))
+    """A line of prose, wrapped only at its spaces."""
+    console.print(Text("\n".join(wrapped(printable(line), console.width)), style), soft_wrap=True)

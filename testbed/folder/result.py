@@ -4,9 +4,10 @@ import json
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from analysis.files import SUMMARY
+from analysis.summary import Summary
 from analysis.trace import COPIES, JOBS
 from testbed.folder.facts import read_facts
 from workloads.errors import InputError
@@ -40,6 +41,11 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result {self.folder}: {self.summary['engine']}, {self.summary['status']}>"
+
+    def _repr_html_(self) -> str:
+        from analysis.report.notebook import notebook_html
+
+        return notebook_html(cast(Summary, self.summary))
 
 
 class Interrupted(KeyboardInterrupt):

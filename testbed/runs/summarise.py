@@ -27,13 +27,15 @@ from testbed.folder.facts import Facts, read_facts, read_scenario
 from testbed.folder.tables import mark_warmup
 from testbed.runs.figures import RunFigures, examine
 from testbed.runs.noise import noise_of
+from testbed.runs.one_copy import against_one_copy
 from testbed.runs.reference_twins import LongTwin, run_long_twin
+from testbed.runs.setup import setup_of
 from testbed.scenario import Scenario
 
 _NOT_REPEATABLE = (
     "The policy chose differently in two passes over the same jobs, so the seed won't repeat this "
-    "run, and a gap to the twin is not timing noise. Keep its state on self, not in its class or "
-    "module, and draw from job.chance or context.rng."
+    "run. A gap to the twin is then not timing noise. Keep its state on self, not in its class "
+    "or module, and draw from job.chance or context.rng."
 )
 
 
@@ -46,7 +48,7 @@ def summarise(
 ) -> dict[str, Any]:
     """Write a finished run's warm-up column, summary and report, and return the summary.
 
-    `brief` leaves out the long twin and the report, for the many runs of a sweep.
+    `brief` leaves out the long twin, one copy and the report, for the many runs of a sweep.
     """
     summary = _summarise(folder, scenario or read_scenario(folder), stability, brief)
     mark_warmup(folder, summary["warmup"]["jobs"])
@@ -97,6 +99,8 @@ def _summarise(folder: Path, scenario: Scenario, known: Stability | None, brief:
             for metric, share in scenario.run.wanted_precision.items()
         },
         answer="",
+        setup=setup_of(scenario),
+        one_copy=None if brief else against_one_copy(folder, scenario, facts, stability, found),
         verdict=_verdict(model_verdict if rows else None, noise["verdict"], status),
         model_verdict=model_verdict,
         tolerance=tolerance,

@@ -9,13 +9,14 @@ import subprocess
 
 import pytest
 
+from analysis.answer import checks, findings
 from analysis.summary import read_summary
 from testbed.commands.report import report
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PATH")
 
-WIDTHS = (1280, 360)
+WIDTHS = (1100, 360)
 FLAGS = (
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
@@ -52,7 +53,7 @@ function survey(page) {
     text: page.body.innerText,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     verdictsInSight: [...page.querySelectorAll(".lead td [class]")].every(
-      (node) => box(node).right <= page.documentElement.clientWidth),
+      (node) => box(node).right <= box(node.closest(".scroll")).right + 1),
     foreign: page.querySelectorAll("script, b, [src], a[href], link:not([href^=data])").length,
     order: [...page.querySelectorAll("#answer, table, figure")].map((n) => n.id || n.localName),
     plots: Object.fromEntries([...page.querySelectorAll("figure")].map(
@@ -106,21 +107,21 @@ def test_the_page_fits_and_every_plot_can_be_read(seen, name, width):
 
 
 def test_the_answer_leads_and_the_plots_follow(seen, noisy_classes):
-    page = seen["classes", 1280]
+    page = seen["classes", 1100]
     assert page["order"][:3] == ["answer", "table", "tails"]
     assert [each for each in page["order"][3:] if each != "table"] == [
         *("budget", "noise", "latency", "backlog", "work", "timeline", "classes")
     ]
     summary = read_summary(noisy_classes)
-    assert summary["answer"] in page["text"]
+    assert all(line.text in page["text"] for line in (*findings(summary), *checks(summary)))
     model = summary["predictions"][0]["model"]
     assert {"emulator", "twin", model} <= set(page["plots"]["tails"]["texts"])
-    assert {"cancel", "preempted"} <= set(seen["primaries", 1280]["plots"]["timeline"]["texts"])
+    assert {"cancel", "preempted"} <= set(seen["primaries", 1100]["plots"]["timeline"]["texts"])
 
 
 def test_an_unstable_run_shows_its_backlog_and_no_tail(seen):
-    assert "backlog" in seen["unstable", 1280]["plots"]
-    assert not {"tails", "budget"} & set(seen["unstable", 1280]["plots"])
+    assert "backlog" in seen["unstable", 1100]["plots"]
+    assert not {"tails", "budget"} & set(seen["unstable", 1100]["plots"])
 
 
 def test_names_show_as_typed(seen, awkward):

@@ -25,7 +25,7 @@ def shown(capsys, monkeypatch):
 
 def test_an_emulated_run_shows_its_three_answers_and_its_noise(shown, noisy_classes, awkward):
     summary = read_summary(noisy_classes)
-    text = shown(print_summary, summary)
+    text = shown(print_summary, summary, True)
     means = [each["response"]["mean"] for each in (summary, summary["twin"])]
     predicted = summary["predictions"][0]
     row = next(line for line in text.splitlines() if line.startswith("mean"))
@@ -85,12 +85,12 @@ def test_a_sweep_does_not_vouch_for_a_far_emulated_figure_either(shown):
 
 def test_a_twin_run_has_no_emulated_column(shown, baseline):
     assert re.search(
-        r"^ +twin +predicted +verdict", shown(print_summary, read_summary(baseline)), re.M
+        r"^ +twin +predicted +verdict", shown(print_summary, read_summary(baseline), True), re.M
     )
 
 
 def test_an_unstable_run_offers_no_response(shown, unstable):
-    text = shown(print_summary, read_summary(unstable))
+    text = shown(print_summary, read_summary(unstable), True)
     assert "unstable" in text
     assert not re.search(r"^(mean|p\d+)", text, re.M)
 

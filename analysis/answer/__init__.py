@@ -1,0 +1,18 @@
+"""A summary in words: what people came for, what they must not overlook, and what to do next."""
+
+from analysis.answer.cautions import grave_warnings, warnings
+from analysis.answer.lines import WITH_FAILURES, Line, answer, checks, findings, what_ran
+from analysis.answer.next_step import Step, next_step
+
+__all__ = [
+    "WITH_FAILURES",
+    "Line",
+    "Step",
+    "answer",
+    "checks",
+    "findings",
+    "grave_warnings",
+    "next_step",
+    "warnings",
+    "what_ran",
+]

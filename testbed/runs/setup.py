@@ -1,0 +1,48 @@
+"""A summary's `setup`: what was run."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from analysis.advice.options import Option
+from analysis.statistics.estimate import finite
+from analysis.summary import Setup
+from analysis.variants import is_stationary
+from dispatcher.system import System
+from testbed.scenario.plugins import FROM_FILES
+
+_LONGEST_VALUE = 24
+
+
+def setup_of(system: System) -> Setup:
+    servers, policy = system.servers, system.policy
+    from_file = any(module.__name__ == type(policy).__module__ for module in FROM_FILES)
+    named = [str(each.__file__) for each in FROM_FILES if each.__name__.startswith("policy_file_")]
+    return Setup(
+        policy=policy_text(system),
+        policy_source="built-in" if policy.built_in() else "file" if from_file else "python",
+        policy_files=named if from_file else [],
+        servers=servers.count,
+        slots=servers.slots,
+        shards=system.shards,
+        load=finite(system.load) if servers.work.follows_workload else None,
+        rate=system.rate,
+        work=servers.work.kind,
+        attempts=system.attempts,
+        retry_budget=bool(system.retry and system.retry.budget),
+        extendable=is_stationary(system) and system.workload.rows is None,
+    )
+
+
+def policy_text(system: System) -> str:
+    """The policy's kind, and its keys that aren't at their defaults."""
+    keys = Option(system).settings
+    return " ".join([keys.pop("kind"), *_assignments(keys)])
+
+
+def _assignments(keys: Mapping[str, Any], path: str = "") -> Iterator[str]:
+    for key, value in keys.items():
+        if isinstance(value, Mapping):
+            yield from _assignments(value, f"{path}{key}.")
+        else:
+            text = f"{value:g}" if isinstance(value, float) else str(value).replace(", ", ",")
+            yield f"{path}{key}={text if len(text) <= _LONGEST_VALUE else '…'}"
