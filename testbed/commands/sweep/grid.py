@@ -15,7 +15,7 @@ from configs import FOLDER
 from testbed.commands.sweep.values import MOST_VALUES, parse_values
 from testbed.engines.twin.engine import require_runtimes
 from testbed.scenario import Scenario, Source, load_scenario
-from testbed.scenario.loading import find_scenario, ready_scenarios
+from testbed.scenario.loading import find_scenario, ready_scenarios, suggest_source
 from testbed.scenario.overrides import plain
 from testbed.scenario.text import read_yaml
 from workloads.errors import InputError, suggest
@@ -115,8 +115,8 @@ def _read(source: Source) -> tuple[dict[str, Any], str, Path | None]:
     except InputError:
         if keyword(str(source)) not in ready:
             raise InputError(
-                f"{source}: there is no such file, and no ready sweep or scenario of that name; "
-                f"{suggest(path.stem, [*ready, *ready_scenarios()])}"
+                f"{source}: there is no such file, and no ready sweep or scenario of that name"
+                f"{suggest_source(path, [*ready, *ready_scenarios()])}"
             ) from None
         path = ready[keyword(str(source))]
     data = read_yaml(path)

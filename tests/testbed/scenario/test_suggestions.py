@@ -60,6 +60,7 @@ def files(tmp_path, monkeypatch):
 )
 def test_a_missing_scenario(files, typed, meant):
     assert refusal(load_scenario, typed).endswith(f"did you mean '{meant}'?")
+    assert refusal(testbed.sweep, typed).endswith(f"did you mean '{meant}'?")
 
 
 def test_other_missing_files_get_only_a_file_that_could_serve(files):
