@@ -63,7 +63,7 @@ def _choose(summary: Summary, setup: Setup) -> tuple[str, str, list[str]]:
         return "See whether a retry budget cures it", "simulate", [f"retry.budget={_RETRY_BUDGET}"]
     if setup["extendable"] and (jobs := _more_jobs(summary)) and jobs <= _MOST_JOBS:
         no_early_stop = ["run.precision=null"] * bool(summary["precision"])
-        return "Settle it with more jobs", "simulate", [f"run.jobs={jobs}", *no_early_stop]
+        return "Firm it up with more jobs", "simulate", [f"run.jobs={jobs}", *no_early_stop]
     return "Find the best policy for this system", "advise", []
 
 

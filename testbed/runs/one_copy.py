@@ -62,9 +62,10 @@ def against_one_copy(
 
     known = _stability(baseline, jobs, found)
     keeps_up = True if known.finding == "stable" else None
-    overloaded = found.unstable is not None and found.twin is None
-    if known.rules_out(baseline):
-        return told(f"with {name}, the servers can't keep up{' either' * overloaded}", False)
+    overloaded = _overloaded(found)
+    if known.rules_out(baseline) or (overloaded and known.finding == "unstable"):
+        unable = "can't keep up" if known.proven else "don't keep up in the twin's trials"
+        return told(f"with {name}, the servers {unable}{' either' * overloaded}", False)
     if overloaded:
         outlook = "would keep up" if keeps_up else "aren't shown to keep up either"
         return told(f"with {name}, the servers {outlook}", keeps_up)
@@ -92,6 +93,11 @@ def against_one_copy(
     return told(gain_over(own, base, window), keeps_up)
 
 
+def _overloaded(found: RunFigures) -> bool:
+    """Whether the scenario is unstable. If the twin kept up, only the machine was."""
+    return found.unstable is not None and found.twin is None
+
+
 def _obstacle(scenario: Scenario, facts: Facts, found: RunFigures, jobs: int) -> str | None:
     if facts.engine != "twin" and scenario.servers.work.real:
         return "only a run of its own can show what real work would then take"
@@ -101,7 +107,7 @@ def _obstacle(scenario: Scenario, facts: Facts, found: RunFigures, jobs: int) ->
         return "the run lost an actor, so the twin can't stand for it"
     if not facts.repeatable:
         return "the policy doesn't repeat itself"
-    if jobs == found.counts["arrived"] or found.unstable:
+    if jobs == found.counts["arrived"] or _overloaded(found):
         return None
     affordable = f"it covers at most the first {jobs:,} jobs"
     if not is_stationary(scenario) or scenario.workload.rows is not None:
