@@ -98,8 +98,8 @@ def _what_it_is(path: Path) -> str:
     if (path / _SWEEP).is_file():
         one = f"name its folder, as {first}" if first else "give its settings to `testbed simulate`"
         return (
-            f"{path} is a sweep's folder, and no run folder. Its results are the table.csv and "
-            f"the charts in it. For a report of one point, {one}"
+            f"{path} is a sweep's folder, and no run folder. Its results are table.csv and "
+            f"the charts in plots. For a report of one point, {one}"
         )
     if first:
         return f"{path} is no run folder, but holds some; name one, as {first}"
