@@ -1,6 +1,6 @@
 """A summary in words: what people came for, what they must not overlook, and what to do next."""
 
-from analysis.answer.cautions import grave_warnings, warnings
+from analysis.answer.cautions import grave_notes, grave_warnings, warnings
 from analysis.answer.lines import WITH_FAILURES, Line, answer, checks, findings, what_ran
 from analysis.answer.next_step import Step, next_step
 
@@ -11,6 +11,7 @@ __all__ = [
     "answer",
     "checks",
     "findings",
+    "grave_notes",
     "grave_warnings",
     "next_step",
     "warnings",

@@ -35,6 +35,13 @@ def grave_warnings(summary: Summary) -> list[str]:
     return [warning for warning in summary["warnings"] if warning not in lesser]
 
 
+def grave_notes(summary: Summary) -> list[str]:
+    """Those on real work, which say why requests failed and what the twin had to estimate."""
+    setup = summary.get("setup")
+    real = setup and setup["work"] != "timer" and summary["engine"] != "twin"
+    return [note for note in summary["notes"] if real and ": auto chose" not in note]
+
+
 def _about_the_run(summary: Summary) -> Iterator[str]:
     jobs = summary["jobs"]
     if summary["status"] != "complete":

@@ -38,6 +38,9 @@ def print_summary(summary: Mapping[str, Any], verbose: bool = False) -> None:
         _print_line(answer.Line("Warning", warning), "yellow")
     if verbose:
         _print_details(run)
+    else:
+        for note in answer.grave_notes(run):
+            _print_line(answer.Line("Note", note), "dim")
 
 
 def print_next_step(summary: Mapping[str, Any], folder: Path) -> None:

@@ -110,6 +110,15 @@ def test_the_terminal_leads_with_the_run_and_keeps_grave_warnings(failing, capsy
     assert "p99.9" not in text.partition("Warning")[0]
 
 
+def test_why_real_requests_failed_needs_no_verbose(failing, capsys):
+    summary = read_summary(failing) | {"notes": ["actors: auto chose 1", "server 0: status 401"]}
+    for work in "timer", "http":
+        summary["setup"]["work"] = work
+        print_summary(summary)
+        text = capsys.readouterr().out
+        assert ("status 401" in text, "auto chose" in text) == (work == "http", False)
+
+
 def test_the_next_step_works_as_a_shell_would_split_it(unstable, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("analysis.report.write_report", lambda folder, summary: None)
     monkeypatch.setattr("testbed.runs.summarise.run_long_twin", lambda *_: None)
