@@ -46,7 +46,7 @@ class Rack:
 
     def wake(self, now: float) -> None:
         """Wake the servers whose timers have rung by `now`."""
-        while (server := self._timers.take(now)) is not None:
+        while (server := self._timers.first(now)) is not None:
             server.wake(now)
             self._timers.set(server)
         self.alarm = self._timers.alarm

@@ -62,6 +62,9 @@ class Server:
         self._held = 0  # copies waiting, in service or paying Z
         self._next: Copy | None = None  # the one whose deadline comes first
         self.alarm = self._next_outage
+        # For `Timers`, which would miss the cache if it kept them elsewhere.
+        self.rings = NEVER
+        self.seat = -1
 
     def receive(self, message: Message, now: float) -> None:
         """Handle a message. What was due by `now` happens first."""

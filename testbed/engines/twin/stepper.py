@@ -5,13 +5,16 @@ then arrivals. This is the twin's hot loop, so it is plain and tight.
 """
 
 from heapq import heappop, heappush
-from typing import final
+from typing import Final, final
 
 from dispatcher.core import Dispatcher
 from dispatcher.job import Job
 from servers.messages import NEVER, Cancel, Copy, Finish, Length, Message, Start
 from servers.rack import Rack
 from testbed.engines.twin.noise import Noise
+
+_MOST_POSTED: Final = 128
+"""An outbox that is emptied gives up its memory, so that is done only after this many messages."""
 
 
 @final
@@ -29,6 +32,7 @@ class Stepper:
         self._noise = noise
         self._instant = delay == 0 and noise is None
         self.now = 0.0
+        self._orders = self._reports = 0  # the messages in each outbox that are posted
         # A heap of (when it lands, order of sending, whether it goes to a server, the message).
         self._transit: list[tuple[float, int, bool, Message]] = []
         self._sent = 0
@@ -86,23 +90,27 @@ class Stepper:
         return True
 
     def _post(self) -> None:
-        dispatcher, rack, now = self.dispatcher, self.rack, self.now
-        orders, reports = dispatcher.outbox, rack.outbox
-        while orders or reports:
-            if reports:
-                for message in reports:
-                    if self._instant:
-                        self._deliver(message, now)
-                    else:
-                        self._launch(message, False)
-                reports.clear()
-            if orders:
-                for message in orders:
-                    if self._instant:
-                        rack.receive(message, now)
-                    else:
-                        self._launch(message, True)
-                orders.clear()
+        rack, now = self.rack, self.now
+        orders, reports = self.dispatcher.outbox, rack.outbox
+        while self._orders < len(orders) or self._reports < len(reports):
+            while self._reports < len(reports):
+                message = reports[self._reports]
+                self._reports += 1
+                if self._instant:
+                    self._deliver(message, now)
+                else:
+                    self._launch(message, False)
+            while self._orders < len(orders):
+                message = orders[self._orders]
+                self._orders += 1
+                if self._instant:
+                    rack.receive(message, now)
+                else:
+                    self._launch(message, True)
+        if self._orders + self._reports >= _MOST_POSTED:
+            orders.clear()
+            reports.clear()
+            self._orders = self._reports = 0
 
     def _deliver(self, message: Message, now: float) -> None:
         if not self._several:
