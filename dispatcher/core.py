@@ -224,9 +224,12 @@ class Dispatcher:
                 response, cause = UNSET, job.cause or ERROR
             self._rows.decision(job, response, outcome, cause)
 
-    def check_progress(self) -> None:
-        """Once no more jobs will arrive: raise InputError if the open ones wait for nothing."""
-        if self.alarm < NEVER or any(self.lengths):
+    def check_progress(self, restarts: bool) -> None:
+        """Once no more jobs will arrive: raise InputError if the open ones wait for nothing.
+
+        `restarts` says whether a server that is down may yet come back.
+        """
+        if self.alarm < NEVER or any(n if restarts else n % DOWN for n in self.lengths):
             return
         if self.jobs.count and all(part.answers is None for part in self.jobs.parts()):
             raise self.stalled("no copy is out and no timer is set")

@@ -45,6 +45,21 @@ class Fault(Section):
         return episode(self.at, self.end, 1 / self.factor if self.factor else 0.0)
 
 
+def by_server(faults: Sequence[Fault]) -> dict[int, list[Fault]]:
+    """The faults of each server that has any."""
+    struck: dict[int, list[Fault]] = {}
+    for fault in faults:
+        for number in set(fault.servers):
+            struck.setdefault(number, []).append(fault)
+    return struck
+
+
+def restarts(faults: Sequence[Fault], servers: range) -> int:
+    """How many times some servers come back from a crash, all told."""
+    own = (outages(each) for number, each in by_server(faults).items() if number in servers)
+    return sum(end < inf for edges in own for end in edges[1::2])
+
+
 def outages(faults: Sequence[Fault]) -> list[float]:
     """The times of one server's crashes and restarts, alternating, with overlaps merged."""
     edges: list[float] = []

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import Field, model_validator
 
 from servers.disciplines import RandomOrder, ShortestRemaining
-from servers.faults import Fault, ServerList, outages
+from servers.faults import Fault, ServerList, by_server, outages
 from servers.messages import Message
 from servers.modulation import Modulation
 from servers.pace import Pace, Unforeseen, combined
@@ -147,10 +147,7 @@ class Servers(Section):
 
         Knowing the system's `rate` of jobs makes a large rack faster.
         """
-        struck: dict[int, list[Fault]] = {}
-        for fault in self.faults:
-            for number in set(fault.servers):
-                struck.setdefault(number, []).append(fault)
+        struck = by_server(self.faults)
         modulated = self.modulation.paths(seed) if self.modulation else None
         outbox: list[Message] = []
         servers = []

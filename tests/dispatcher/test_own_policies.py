@@ -90,6 +90,29 @@ def test_the_examples_are_short_and_run_in_the_emulator(scenario, emulator, tmp_
     assert (summary["status"], summary["jobs"]["completed"]) == ("complete", 150)
 
 
+@pytest.mark.ray
+@pytest.mark.parametrize("returns", [True, False])
+def test_a_job_may_wait_for_a_server_only_if_it_comes_back(scenario, emulator, tmp_path, returns):
+    def place(self, job, lengths):
+        self.context.hold(job, 1)
+        self.job = job
+        return []
+
+    def on_queue_change(self, server, length):
+        if length == 0 and self.job.sent == 0:
+            self.context.send(self.job, server)
+
+    crash = {"kind": "crash", "servers": [0], "at": 0} | ({"duration": 100} if returns else {})
+    settings = {"servers.faults": [crash], "run": {"jobs": 1, "time_unit": "3ms"}}
+    loaded = scenario(own(place=place, on_queue_change=on_queue_change) | settings)
+    result = execute(loaded, emulator, tmp_path, brief=True)
+    if returns:
+        assert result.summary["status"] == "complete" and result.copies["sent"].item() >= 100
+    else:
+        assert result.summary["status"] == "interrupted"
+        assert "job 0 still waits" in result.summary["reason"]
+
+
 def test_a_timer_may_cancel_one_copy_and_send_another_to_any_server(play):
     def move(self, job):
         self.context.cancel(job.copies[0])

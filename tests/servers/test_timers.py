@@ -44,3 +44,17 @@ def test_timers_ring_in_order_whatever_the_size_of_a_page(rate, late):
     assert [time for time, _ in seen] == sorted(time for time, _ in expected)
     assert sorted(seen) == sorted(expected)
     assert late or seen == sorted(expected)
+
+
+def test_a_cancelled_copy_leaves_no_alarm_behind():
+    outbox = []
+    rack = Rack([QueueingServer(number, outbox) for number in range(3)], outbox, 1)
+    copies = [Copy(server, server, 0, 0, runtime) for server, runtime in enumerate([2, 1, 3])]
+    for copy in copies:
+        rack.receive(copy, 0)
+    rack.wake(0)
+    alarms = [rack.alarm]
+    for server in (1, 0, 2):
+        rack.receive(Cancel(copies[server]), 0.5)
+        alarms.append(rack.alarm)
+    assert alarms == [1, 2, 3, NEVER]

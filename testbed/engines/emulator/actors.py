@@ -14,6 +14,7 @@ from testbed.engines.emulator.cluster.workers import search_last
 
 if TYPE_CHECKING:
     from testbed.engines.emulator.wire.handshake import Invitation
+    from testbed.host.scheduling import Cores
 
 
 class _Actor:
@@ -33,6 +34,12 @@ class _Actor:
             from testbed.folder.facts import installed_versions
 
         return installed_versions()
+
+    def cores(self) -> "Cores":
+        """Those that it may run on."""
+        from testbed.host.scheduling import own_cores
+
+        return own_cores()
 
 
 class _Listening(_Actor):
@@ -55,12 +62,15 @@ class DispatcherActor(_Listening):
         self,
         recipe: bytes,
         index: int,
-        shares: list[range],
+        shares: list[tuple[range, int]],
         unit: float,
         delay: float,
         polling: bool,
     ) -> tuple[float, list[dict[str, Any]]]:
-        """Run once. Returns the seconds that it took, and what is known of each server actor."""
+        """Run once. Returns the seconds that it took, and what is known of each server actor.
+
+        `shares` has each one's servers, and how many restarts those have ahead.
+        """
         from testbed.engines.emulator.loops.dispatcher_loop import DispatcherLoop
         from testbed.engines.emulator.loops.peers import Peer, Peers
         from testbed.engines.emulator.wire import handshake
@@ -73,7 +83,7 @@ class DispatcherActor(_Listening):
         )
         try:
             dispatcher = pickle.loads(recipe)(index)
-            links = [Peer(Link(admitted[who], delay), share) for who, share in enumerate(shares)]
+            links = [Peer(Link(admitted[n], delay), *share) for n, share in enumerate(shares)]
             peers = Peers(dispatcher, links, unit)
             command = Channel(Link(admitted[handshake.COMMAND]))
             with punctual():

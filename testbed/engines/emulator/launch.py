@@ -12,6 +12,7 @@ from ray import cloudpickle
 from ray.exceptions import GetTimeoutError, OutOfMemoryError, RayError, RayTaskError
 
 from dispatcher.setup import recipe
+from servers.faults import restarts
 from testbed.engines.control import RunControl
 from testbed.engines.emulator.actor_group import ActorGroup, last_line
 from testbed.engines.emulator.cluster.shipping import pickled_with
@@ -90,8 +91,9 @@ class Launch:
         )
         racks = [cloudpickle.dumps((_rack(scenario, s), work.recipe(s, unit))) for s in shares]
         invitations = _invitations(actors.dispatchers)
+        peers = [(share, restarts(scenario.servers.faults, share)) for share in shares]
         self._dispatching = [
-            actor.run.remote(plan, index, shares, *timing)
+            actor.run.remote(plan, index, peers, *timing)
             for index, actor in enumerate(actors.dispatchers)
         ]
         self._serving = [

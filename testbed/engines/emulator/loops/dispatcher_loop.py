@@ -81,7 +81,7 @@ class DispatcherLoop:
                 if peers.any_silent():
                     self._command.send(Kind.ACTOR_SILENT)
                 if not (coming or self._blocks or self._more_jobs):
-                    dispatcher.check_progress()
+                    dispatcher.check_progress(peers.any_to_restart())
                 self._ship(Kind.BATCH, now)
                 next_batch = now + BATCH_EVERY / unit
             elif dispatcher.jobs.added - self._shipped >= JOBS_PER_PARCEL:

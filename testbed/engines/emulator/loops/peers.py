@@ -26,9 +26,10 @@ MOST_UNANSWERED: Final = 100
 class Peer:
     """One server actor."""
 
-    def __init__(self, link: Link, servers: range) -> None:
+    def __init__(self, link: Link, servers: range, restarts: int = 0) -> None:
         self.link = link
         self.servers = servers
+        self.restarts = restarts  # of its servers, that are scheduled and not yet heard of
         self.unanswered = 0
         self.offsets: list[Offset] = []
         self.failure = ""
@@ -76,6 +77,8 @@ class Peers:
             except LookupError:
                 self._cut(peer, "it sent a broken frame")
                 return
+            if isinstance(message, Outage) and not message.down:
+                peer.restarts -= 1
             dispatcher.receive(message, now)
 
     def post(self, now: float) -> None:
@@ -99,6 +102,10 @@ class Peers:
     def any_silent(self) -> bool:
         """Whether an actor is paused, or out of reach, as far as can be told."""
         return any(peer.unanswered > 1 for peer in self.live.values())
+
+    def any_to_restart(self) -> bool:
+        """Whether a server is still to come back from a crash."""
+        return any(peer.restarts > 0 for peer in self.live.values())
 
     def finish(self) -> list[dict[str, Any]]:
         """Compare the clocks once more, hang up, and tell what is known of each actor."""
