@@ -33,7 +33,8 @@ JOURNAL_SECONDS = 0.2
 BUSY_JOURNAL_SECONDS = 0.6
 """The wait instead while parts follow each other that fast, so that rows are written only once."""
 
-_WRITE_AT_ONCE = 1 << 18
+_WRITE_AT_ONCE = 1 << 16
+"""In a virtual machine, each fresh page of the file cache may take 20 µs."""
 
 Data = bytes | memoryview
 

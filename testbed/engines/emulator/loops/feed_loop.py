@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from time import monotonic
+from time import monotonic, sleep
 
 from dispatcher.block import ARRIVAL
 from testbed.engines.control import RunControl
@@ -18,6 +18,8 @@ BLOCK_JOBS = 1024
 MOST_SILENCE = 30.0
 STOP_PATIENCE = 3.0
 TICK = 0.1
+ROWS_NAP = 0.01
+"""Rows that go ahead of their batch can wait, and each waking takes a core from a timing loop."""
 MOST_LAG = 0.5
 """A process that is this many seconds behind the dispatcher stops giving way, to catch up."""
 
@@ -59,6 +61,8 @@ class FeedLoop:
                     self._hear()
                     if not stopping:
                         self._supply()
+                if self._rows and not link.blocked:
+                    sleep(ROWS_NAP)
             else:
                 silence += tick
                 if silence > (STOP_PATIENCE if stopping else MOST_SILENCE):

@@ -1,6 +1,7 @@
 """What goes to and from a dispatcher's feeder: jobs and rows, and for the command, files."""
 
 from enum import IntEnum
+from itertools import accumulate, pairwise
 from struct import Struct
 
 import numpy as np
@@ -35,7 +36,7 @@ class Kind(IntEnum):
     """The last totals of a stream that broke off."""
 
 
-Parcel = tuple[Kind, float, tuple[int, ...], list[bytes]]
+Parcel = tuple[Kind, float, tuple[int, ...], list[memoryview]]
 
 
 class Channel:
@@ -43,7 +44,8 @@ class Channel:
 
     def __init__(self, link: Link) -> None:
         self.link = link
-        self._buffer = bytearray()
+        self._pieces: list[bytes] = []
+        self._lacking = HEADER.size  # bytes, until the next header or parcel is whole
 
     def send(
         self,
@@ -67,21 +69,24 @@ class Channel:
 
     def receive(self, most: int) -> list[Parcel]:
         """Read up to `most` bytes, and return the parcels that are now whole."""
-        buffer, parcels = self._buffer, []
-        buffer += self.link.read(most)
-        while len(buffer) >= HEADER.size:
-            kind, time, *numbers = HEADER.unpack_from(buffer)
+        if data := self.link.read(most):
+            self._pieces.append(data)
+            self._lacking -= len(data)
+        if self._lacking > 0:
+            return []
+        # A part is megabytes long, so its pieces are joined once, and not copied again.
+        rest, parcels = memoryview(b"".join(self._pieces)), []
+        while len(rest) >= (length := HEADER.size):
+            kind, time, *numbers = HEADER.unpack_from(rest)
             if not Kind.BLOCK <= kind <= max(Kind) or min(numbers) < 0:
                 raise BrokenLinkError("it sent a broken frame")
-            if len(buffer) < HEADER.size + sum(numbers[3:]):
+            edges = list(accumulate(numbers[3:], initial=HEADER.size))
+            if len(rest) < (length := edges[-1]):
                 break
-            strings, start = [], HEADER.size
-            with memoryview(buffer) as view:
-                for length in numbers[3:]:
-                    strings.append(bytes(view[start : start + length]))
-                    start += length
-            del buffer[:start]
+            strings = [rest[start:stop] for start, stop in pairwise(edges)]
             parcels.append((Kind(kind), time, tuple(numbers[:3]), strings))
+            rest = rest[length:]
+        self._pieces, self._lacking = [bytes(rest)], length - len(rest)
         return parcels
 
 

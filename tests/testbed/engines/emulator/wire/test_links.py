@@ -2,6 +2,7 @@
 
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from time import monotonic
 
 import numpy as np
 import pytest
@@ -113,3 +114,22 @@ def test_frames_that_arrive_in_pieces_are_put_together():
         wait([link.fd], float(2**31))
         received.append(link.read_frames(4))
     assert received == [b"", b"abcdefgh", b"ijkl"]
+
+
+@pytest.mark.parametrize("most", [1, 7, 64, 65, 300, 1 << 16])
+def test_parcels_come_whole_however_the_reads_cut_them(most):
+    with handshake.listen("127.0.0.1") as listener:
+        sender = Channel(Link(socket.create_connection(listener.getsockname())))
+        channel = Channel(Link(listener.accept()[0]))
+    sent = [
+        (Kind.PART, 1.5, (1, 2, 3), [bytes(range(200)), b"", b"xyz"]),
+        (Kind.GO, 0.0, (0, 0, 0), [b"", b"", b""]),
+        (Kind.ROWS, 2.0, (4, 5, 6), [b"a", b"bc", b""]),
+    ]
+    for kind, time, numbers, strings in sent:
+        sender.send(kind, time, numbers, strings)
+    received = []
+    while len(received) < len(sent):
+        assert wait([channel.link.fd], monotonic() + 30)
+        received += channel.receive(most)
+    assert received == sent

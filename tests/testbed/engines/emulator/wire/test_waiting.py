@@ -37,6 +37,23 @@ def test_a_wait_ends_with_data_or_a_hang_up_and_otherwise_never_early(ends, wait
     assert waits([fd], float(2**31)) == [fd]
 
 
+@pytest.mark.parametrize("polls", [False, True])
+def test_many_sockets_are_watched_until_the_list_changes(ends, polls):
+    fd, far = ends
+    pairs = [socket.socketpair() for _ in range(waiting.FEW_SOCKETS + 1)]
+    quiet = [near.fileno() for near, _ in pairs]
+    poller, every = Poller(polls), [*quiet, fd]
+    until = monotonic() + 0.0003
+    assert poller.wait(every, until) == [] and monotonic() >= until
+    far.send(b"x")
+    assert poller.wait(every, float(2**31)) == poller.wait(every, 0.0) == [fd]
+    assert poller.wait(quiet, 0.0) == []
+    pairs[3][1].close()
+    assert poller.wait(quiet, float(2**31)) == [quiet[3]]
+    for end in (end for pair in pairs for end in pair):
+        end.close()
+
+
 @pytest.mark.skipif(not waiting.__file__.endswith(".py"), reason="compiled code can't be patched")
 def test_a_wait_past_select_is_not_rounded_up_to_a_millisecond(monkeypatch):
     naps = []
