@@ -113,13 +113,12 @@ def growth() -> None:
 
 def advice() -> None:
     """`advise` on two cores against one. Linux only."""
-    first, second, *_ = sorted(os.sched_getaffinity(0))
+    first, second, *_ = map(str, sorted(os.sched_getaffinity(0)))
     heading("`advise`", "Seconds on one core", "On two", "Times as fast")
     for name in ("riq", "pooled-service"):
         with tempfile.TemporaryDirectory() as folder:
             line = [*TESTBED, "advise", name, "--out", f"{folder}/advised.yaml", "--overwrite"]
-            one, two = (
-                _seconds(["taskset", "-c", cores, *line])
-                for cores in (f"{first}", f"{first},{second}")
-            )
-        row(f"`{name}`", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
+            pinned = [["taskset", "-c", cores, *line] for cores in (first, f"{first},{second}")]
+            one, two = np.transpose([list(map(_seconds, pinned)) for _ in range(3)]).tolist()
+        ratios = [a / b for a, b in zip(one, two, strict=True)]
+        row(f"`{name}`", spread(one, ".1f"), spread(two, ".1f"), spread(ratios, ".2f"))

@@ -77,5 +77,5 @@ def dispatchers() -> None:
         row(label, f"{rate:,}", *cells)
     command = [a["command"] / b["command"] for a, b in zip(fed, unfed, strict=True)]
     busiest = [max(a.values()) / max(b.values()) for a, b in zip(four, one, strict=True)]
-    print(f"\nThe command, with a feeder ÷ without: {spread(command, '.2f')}.")
-    print(f"The busiest process, four of each ÷ one: {spread(busiest, '.2f')}.")
+    print(f"\nThe command, with a feeder ÷ without: {spread(command, '.3f')}.")
+    print(f"The busiest process, four of each ÷ one: {spread(busiest, '.3f')}.")

@@ -14,6 +14,7 @@ from typer import Option
 from testbed.cli.figures import print_figures
 from testbed.cli.options import JsonOption, PolicyFileOption, ScenarioArgument, SetOption, overrides
 from testbed.host.console import errors, print_json, tell
+from testbed.host.garbage import lasting
 from testbed.host.wrapping import wrapped
 from workloads.phrases import shown
 
@@ -55,7 +56,8 @@ def command(
     policy_files: PolicyFileOption = None,
 ) -> None:
     """Say whether to replicate, with which policy and how many copies."""
-    from testbed.commands.advise import advise
+    with lasting():  # A fork would otherwise copy every page that its collector looks at.
+        from testbed.commands.advise import advise
 
     # A spinner's thread would keep the work from being spread over the cores.
     with Live(console=errors, auto_refresh=False, transient=True) as status:

@@ -1,7 +1,5 @@
 """`testbed run`."""
 
-import atexit
-import gc
 from functools import partial
 
 from testbed.cli import options
@@ -25,7 +23,6 @@ def command(
     verbose: VerboseOption = False,
 ) -> None:
     """Run a scenario in Ray actors on the wall clock, and check it against theory."""
-    atexit.register(gc.freeze)  # Python would search the whole heap for garbage as it exits.
     with lasting():
         from testbed.scenario import load_scenario
 
