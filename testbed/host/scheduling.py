@@ -12,7 +12,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from struct import Struct
@@ -35,9 +35,6 @@ TURN_NANOSECONDS = 200_000
 """How long a thread that gives way keeps a core. Shorter turns cost more than they save."""
 SLOW_SIGNAL = 20e-6
 LOCAL_DISKS = {"btrfs", "ext2", "ext3", "ext4", "f2fs", "overlay", "tmpfs", "xfs", "zfs"}
-
-Cores = set[tuple[str, int]]
-"""Each is a machine, and a core's number there."""
 
 
 @cache
@@ -118,15 +115,6 @@ def giving_way() -> Iterator[None]:
     finally:
         libc.timer_delete(timer)
         _ask_for_slice(libc, 0)
-
-
-def own_cores() -> Cores:
-    """Containers and network namespaces on one machine share its boot id. Empty if unknown."""
-    if sys.platform == "linux":
-        with suppress(OSError):
-            machine = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-            return {(machine, core) for core in os.sched_getaffinity(0)}
-    return set()
 
 
 def on_local_disk(folder: Path) -> bool:

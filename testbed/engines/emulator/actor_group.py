@@ -13,11 +13,10 @@ from ray.util.scheduling_strategies import (
 
 from testbed.engines.emulator.actors import DispatcherActor, FeederActor, ServerActor
 from testbed.engines.emulator.cluster import workers
-from testbed.engines.emulator.cluster.placement import Node, Placement, Seat, crowded
+from testbed.engines.emulator.cluster.placement import Node, Placement, Seat
 from testbed.engines.engine import Chore
 from testbed.errors import RunError
 from testbed.folder.facts import DISTRIBUTION, installed_versions
-from testbed.host.scheduling import Cores
 
 ACTOR_BYTES = 100_000_000
 START_SECONDS = 30.0
@@ -69,7 +68,6 @@ class ActorGroup:
         self.feeders = self._handles[len(placement.seats) :]
         try:
             self._check_versions(meanwhile)
-            self.crowded = crowded(self._cores())
         except BaseException:
             self.dismiss()
             raise
@@ -98,13 +96,6 @@ class ActorGroup:
                     f"{node} has {DISTRIBUTION} {theirs}, and this command has {ours}; install the "
                     "same version on every node"
                 )
-
-    def _cores(self) -> list[Cores]:
-        asked = [actor.cores.remote() for actor in [*self.dispatchers, *self.servers]]
-        try:
-            return list(ray.get(asked, timeout=START_SECONDS))
-        except RayError as error:
-            raise RunError(f"an actor failed before the run: {last_line(error)}") from None
 
     def dismiss(self) -> None:
         """End the actors."""

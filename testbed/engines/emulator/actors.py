@@ -14,7 +14,6 @@ from testbed.engines.emulator.cluster.workers import search_last
 
 if TYPE_CHECKING:
     from testbed.engines.emulator.wire.handshake import Invitation
-    from testbed.host.scheduling import Cores
 
 
 class _Actor:
@@ -34,12 +33,6 @@ class _Actor:
             from testbed.folder.facts import installed_versions
 
         return installed_versions()
-
-    def cores(self) -> "Cores":
-        """Those that it may run on."""
-        from testbed.host.scheduling import own_cores
-
-        return own_cores()
 
 
 class _Listening(_Actor):

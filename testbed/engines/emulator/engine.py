@@ -85,10 +85,7 @@ class Emulator:
                 take_stock()
         self._actors.placement = placement
         facts.actors = [(share.start, len(share)) for share in placement.shares]
-        may_poll = placement.own_cores and not self._actors.crowded
-        facts.polling = may_poll and not scenario.servers.work.real
-        if placement.own_cores and not may_poll:
-            facts.notes.append("the actors have fewer cores than Ray counts, so they don't poll")
+        facts.polling = placement.own_cores and not scenario.servers.work.real
         if scenario.run.actors == "auto":
             cores = sum(node.cpus for node in self._nodes)
             facts.notes.append(

@@ -11,7 +11,6 @@ from math import floor
 from typing import Any
 
 from testbed.errors import RunError
-from testbed.host.scheduling import Cores
 from testbed.scenario import Scenario
 from workloads.phrases import counted
 
@@ -76,14 +75,6 @@ class Placement:
     def own_cores(self) -> bool:
         """Whether every actor has a core to itself."""
         return all(seat.cpus >= 1 for seat in self.seats)
-
-
-def crowded(loops: list[Cores]) -> bool:
-    """Whether some loops outnumber the cores that they may run on, whatever Ray was told.
-
-    Several nodes on one machine may each claim all of its cores.
-    """
-    return any(own and sum(other <= own for other in loops if other) > len(own) for own in loops)
 
 
 def place(scenario: Scenario, nodes: list[Node], private: bool, alone: bool = False) -> Placement:

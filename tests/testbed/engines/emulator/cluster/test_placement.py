@@ -1,6 +1,6 @@
 import pytest
 
-from testbed.engines.emulator.cluster.placement import Node, crowded, place
+from testbed.engines.emulator.cluster.placement import Node, place
 from testbed.errors import RunError
 
 
@@ -25,23 +25,6 @@ def test_actors_spread_over_the_nodes(scenario, cpus, actors, hosts, own_cores):
     assert "".join(seat.node.id for seat in placement.seats) == hosts
     assert placement.own_cores == own_cores
     assert [server for share in placement.shares for server in share] == list(range(10))
-
-
-@pytest.mark.parametrize(
-    ("loops", "too_many"),
-    [
-        ("a01 a01", False),
-        ("a01 a01 a01", True),
-        ("a01 a01 b01", False),
-        ("a0 a1 a2", False),
-        ("a0 a0 a0123", True),
-        ("a0 a1 a01", True),
-        ("a a a", False),
-    ],
-)
-def test_loops_are_crowded_where_they_outnumber_a_machines_cores(loops, too_many):
-    """Each word is a loop: its machine, and the cores that it may run on."""
-    assert crowded([{(w[0], int(core)) for core in w[1:]} for w in loops.split()]) == too_many
 
 
 @pytest.mark.parametrize("cpus", [[0], [1]])
