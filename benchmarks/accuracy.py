@@ -19,7 +19,7 @@ import namespaces
 import numpy as np
 import psutil
 from memory import memory
-from trials import Trials, heading, paced, row, spread
+from trials import Stolen, Trials, heading, paced, row, spread
 
 from testbed.engines.twin import twin_jobs
 from testbed.monitoring.progress import Observer, Progress
@@ -84,6 +84,7 @@ def cluster() -> None:
         "Error in the mean",
         "Offsets found",
         "Largest uncertainty",
+        "Stolen",
     )
     with namespaces.cluster() as nodes:
         for count, name in product((1, 2), POLICIES):
@@ -91,6 +92,7 @@ def cluster() -> None:
             line = [sys.executable, "-P", "-m", "testbed", "run", name, "--json", "--out", str(out)]
             line += ["--address", namespaces.HEAD, "--set", "run.jobs=25000"]
             line += ["--set", f"dispatchers.count={count}"]
+            stolen = Stolen()
             done = subprocess.run(
                 nodes.on_head(*line), env=nodes.environment, capture_output=True, check=True
             )
@@ -104,6 +106,7 @@ def cluster() -> None:
                 f"{summary['noise']['mean']:+.1%}",
                 ", ".join(f"{clock['start']['offset']:.6f} s" for clock in clocks),
                 f"{widest * 1e6:.0f} µs",
+                stolen,
             )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 from plain_ray import PlainEmulator
-from trials import Trials, heading, paced, row, spread
+from trials import Stolen, Trials, heading, paced, row, spread
 
 REPEATS = 3
 PLOT = Path(__file__).parents[1] / "docs" / "figures" / "error-against-rate.png"
@@ -19,9 +19,10 @@ Curve = dict[int, list[float]]
 def _large(trials: Trials, name: str, rates: Sequence[int]) -> Curve:
     curve: Curve = {}
     for rate in rates:
+        stolen = Stolen()
         runs = [trials.noise(paced(name, 1000, rate, 8, seed)) for seed in range(REPEATS)]
         curve[rate] = [run["mean"] for run in runs]
-        row(name, f"{rate:,}", spread(curve[rate]), spread([run["p99"] for run in runs]))
+        row(name, f"{rate:,}", spread(curve[rate]), spread([run["p99"] for run in runs]), stolen)
         if statistics.median(curve[rate]) > 0.1:
             break
     return curve
@@ -61,7 +62,7 @@ def emulator() -> None:
     """Error against rate on 1,000 servers, and on 8 beside the plain version."""
     # From the clone's root, Ray would give the peer's actors the uncompiled source.
     with chdir(Path(__file__).parent), Trials() as trials:
-        heading("1,000 servers", "Jobs/s", "Error in the mean", "Error in p99")
+        heading("1,000 servers", "Jobs/s", "Error in the mean", "Error in p99", "Stolen")
         large = _large(trials, "redundancy-d", (10_000, 20_000, 35_000, 50_000))
         for name in ("riq", "primaries-first"):
             _large(trials, name, (10_000,))

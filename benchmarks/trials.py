@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 from urllib.request import ProxyHandler, build_opener
 
+import psutil
+
 from testbed.commands.run import publish
 from testbed.engines.emulator.engine import Emulator
 from testbed.folder.result import Result
@@ -81,6 +83,18 @@ class Trials:
         finally:
             done.set()
             scraper.join()
+
+
+class Stolen:
+    """The share of the cores' time, from now on, that a hypervisor gave to other machines."""
+
+    def __init__(self) -> None:
+        self._before = psutil.cpu_times()
+
+    def __str__(self) -> str:
+        now = psutil.cpu_times()
+        stolen = getattr(now, "steal", 0) - getattr(self._before, "steal", 0)
+        return f"{stolen / (sum(now) - sum(self._before)):.1%}"
 
 
 def spread(values: Sequence[float], form: str = "+.1%") -> str:
