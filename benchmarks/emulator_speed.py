@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from plain_ray import PlainEmulator
 from trials import Stolen, Trials, heading, paced, row, spread
 
-REPEATS = 3
+REPEATS = 5
 PLOT = Path(__file__).parents[1] / "docs" / "figures" / "error-against-rate.png"
 
 Curve = dict[int, list[float]]
@@ -32,8 +32,9 @@ def _small(label: str, error: Callable[[int, int], float], rates: Sequence[int])
     """Climb until the median passes 5%."""
     curve: Curve = {}
     for rate in rates:
+        stolen = Stolen()
         curve[rate] = [error(rate, seed) for seed in range(REPEATS)]
-        row(label, f"{rate:,}", spread(curve[rate]))
+        row(label, f"{rate:,}", spread(curve[rate]), stolen)
         if statistics.median(curve[rate]) > 0.05:
             break
     return curve
@@ -70,7 +71,7 @@ def emulator() -> None:
         def ours(rate: int, seed: int) -> float:
             return trials.noise(paced("redundancy-d", 8, rate, 6, seed))["mean"]
 
-        heading("8 servers, Redundancy-2", "Jobs/s", "Error in the mean")
+        heading("8 servers, Redundancy-2", "Jobs/s", "Error in the mean", "Stolen")
         small = _small("emulator", ours, (500, 1000, 1500, 2000, 3000))
         with closing(PlainEmulator()) as peer:
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from typer.main import get_command
 
@@ -44,6 +45,10 @@ def test_the_tutorial_works_word_for_word(tmp_path):
         run(language, code, tmp_path)
     named = re.findall(r"`(runs/\S+)`", page.read_text())
     assert len(named) == 3 and all((tmp_path / path).is_file() for path in named)
+    table = pd.read_csv(tmp_path / "runs" / "best-d" / "table.csv").query("metric == 'mean'")
+    means = table.pivot(index="policy.d", columns="workload.arrivals.load", values="value")
+    assert means.idxmin().to_dict() == {0.3: 10, 0.5: 6}
+    assert table["status"].iloc[-1] == "unstable"
 
 
 @pytest.mark.parametrize("page", ["commands.md", "own-policy.md"])

@@ -14,6 +14,7 @@ from testbed.folder.files import FACTS
 from testbed.scenario import Scenario, load_scenario
 from testbed.scenario.text import write_yaml
 from workloads.errors import InputError
+from workloads.paths import suggest_path
 
 DISTRIBUTION = "redundancy-testbed"
 _SWEEP = "sweep.json"
@@ -87,7 +88,8 @@ def read_facts(folder: Path) -> Facts:
 def _what_it_is(path: Path) -> str:
     """Why a path without facts is no run folder, and what to do."""
     if not path.exists():
-        return f"{path} is no run folder: there is no such folder"
+        meant = suggest_path(path, lambda other: (other / FACTS).is_file())
+        return f"{path} is no run folder: there is no such folder{meant}"
     if not path.is_dir():
         around = f"name its folder, {path.parent}" if (path.parent / FACTS).is_file() else None
         return f"{path} is a file, and no run folder; {around or _MAKE_ONE}"
@@ -97,9 +99,10 @@ def _what_it_is(path: Path) -> str:
     first = shlex.quote(str(inner[0])) if inner else None
     if (path / _SWEEP).is_file():
         one = f"name its folder, as {first}" if first else "give its settings to `testbed simulate`"
+        again = shlex.join(["testbed", "sweep", str(path)])
         return (
-            f"{path} is a sweep's folder, and no run folder. Its results are table.csv and "
-            f"the charts in plots. For a report of one point, {one}"
+            f"{path} is a sweep's folder, and no run folder. `{again}` shows its table and draws "
+            f"its charts. For a report of one point, {one}"
         )
     if first:
         return f"{path} is no run folder, but holds some; name one, as {first}"

@@ -184,6 +184,7 @@ def test_a_folder_that_is_no_runs_is_told_for_what_it_is(tmp_path):
     (run := tmp_path / "runs" / "0001-1").mkdir(parents=True)
     (run / "facts.json").touch()
     assert all(complaint(path).endswith(str(run)) for path in (tmp_path, run.parent))
+    assert complaint(run.with_name("001-1")).endswith(f"did you mean '{run}'?")
     assert complaint(run / "facts.json").endswith(f"name its folder, {run}")
 
 
