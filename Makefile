@@ -11,7 +11,8 @@ QUICK := tests/workloads/logs/test_rows.py tests/testbed/cli tests/testbed/folde
 	tests/testbed/monitoring/test_endpoint.py tests/testbed/monitoring/test_metrics.py \
 	tests/testbed/commands/test_fit.py tests/testbed/commands/test_predict.py \
 	tests/testbed/commands/report/test_reporting.py tests/testbed/commands/report/test_terminal.py \
-	tests/testbed/commands/sweep/test_sweeping.py tests/testbed/engines/emulator/work/test_http.py \
+	tests/testbed/commands/sweep/test_sweeping.py tests/testbed/commands/sweep/test_showing.py \
+	tests/analysis/sweeps tests/testbed/engines/emulator/work/test_http.py \
 	tests/analysis/models/test_published.py tests/analysis/models/matrix/test_numerics.py \
 	tests/analysis/statistics tests/workloads/distributions tests/workloads/tables
 QUICK_NEEDS := duckdb hypothesis jsonschema pytest trustme

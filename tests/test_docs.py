@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 from typer.main import get_command
 
+import testbed
+from analysis import answer
 from dispatcher.policies import POLICIES
 from testbed.cli import app
 from testbed.commands.sweep.grid import load_grid
@@ -49,6 +51,13 @@ def test_the_tutorial_works_word_for_word(tmp_path):
     means = table.pivot(index="policy.d", columns="workload.arrivals.load", values="value")
     assert means.idxmin().to_dict() == {0.3: 10, 0.5: 6}
     assert table["status"].iloc[-1] == "unstable"
+
+
+def test_the_readme_quotes_the_gain_that_its_scenario_has(tmp_path):
+    quoted = " ".join(blocks(ROOT / "README.md", "console")[0][1].split())
+    summary = testbed.simulate("redundancy-d", out=tmp_path).summary
+    _, gain, cost = answer.findings(summary)
+    assert gain.text.removeprefix("Against") in quoted and cost.text in quoted
 
 
 @pytest.mark.parametrize("page", ["commands.md", "own-policy.md"])

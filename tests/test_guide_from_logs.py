@@ -54,7 +54,7 @@ def test_three_commands_lead_from_a_k6_file_to_a_grpc_config(tmp_path):
     summary = json.loads((tmp_path / "runs" / "hedged" / "summary.json").read_text())
     assert (summary["unit"], summary["jobs"]["completed"]) == ("s", 2000)
     assert summary["twin"]["response"]["p99"]["value"] < logged.quantile(0.99) / 3
-    assert "Times are in ms" in ran and "jobs/s" in ran and "time units" not in ran
+    assert re.search(r"The mean is [\d.]+ ms", ran) and "jobs/s" in ran and "time units" not in ran
 
 
 def test_the_settings_for_other_cases_load():

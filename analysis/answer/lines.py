@@ -1,6 +1,6 @@
 """The top of a report: what was run, what it measured, and whether theory and the clock held."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from analysis.answer.one_copy import cost_text, gain_text
 from analysis.answer.phrases import NAMES, percent, sentences
@@ -19,6 +19,7 @@ from workloads.phrases import counted, share_text, shown
 
 UNTESTED = "not tested"
 WITH_FAILURES = "agrees, but jobs failed"
+ONLY_A_BOUND = "bound holds"
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,11 @@ def findings(summary: Summary) -> list[Line]:
 
 def checks(summary: Summary) -> list[Line]:
     """Does theory hold, and did the clock hold?"""
-    return [_line(summary, "Theory", *_theory(summary)), _line(summary, "Clock", *_clock(summary))]
+    theory = _line(summary, "Theory", *_theory(summary))
+    bounds = all(row["kind"].endswith("bound") for row in headline(summary["predictions"]))
+    if theory.verdict == "agrees" and bounds:  # A bound may be far from the truth, and still hold.
+        theory = replace(theory, verdict=ONLY_A_BOUND)
+    return [theory, _line(summary, "Clock", *_clock(summary))]
 
 
 def _line(summary: Summary, label: str, verdict: Verdict | None, text: str) -> Line:

@@ -1,6 +1,7 @@
 """A sweep in the terminal: one metric, with a row for each point."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from analysis.report.tables import Cell, Table, twins_verdict
@@ -36,6 +37,9 @@ def metric_table(keys: Sequence[str], rows: Sequence[Row], metric: str, scale: S
     headings = [f"{name} response" if metric in _RESPONSES else name, "model", "verdict"]
     if emulated:
         headings = [f"emulated {name}", "noise", "twin", "verdict", "model"]
+    counted = metric not in DELIVERY and any(
+        row["copies_per_job"] not in (None, 1) for row in points.values()
+    )
     lines = []
     for point, first in list(points.items())[:MOST_ROWS]:
         cells = [Cell("–" if first["replications"] else first["status"])]
@@ -48,8 +52,12 @@ def metric_table(keys: Sequence[str], rows: Sequence[Row], metric: str, scale: S
             judged = twins_verdict(verdict, row["value_strays"]) if verdict else Cell()
             cells = [cells[0], gap, Cell(amount(row["twin"], scale, metric)), judged, cells[1]]
         cells += [Cell()] * (len(headings) - len(cells))
+        if first["reliability"] not in (None, 1):  # Green would hide the jobs that failed.
+            cells = [replace(c, tone="") if c.tone == "agrees" else c for c in cells]
+        copies = first["copies_per_job"]
+        cells.append(Cell(f"{copies:,.4g}" if counted and copies is not None else ""))
         lines.append([*(Cell(printable(text)) for text in point), *cells])
-    headings = [*map(key_name, keys), *headings]
+    headings = [*map(key_name, keys), *headings, "copies"]
     used = [at for at in range(len(headings)) if any(line[at].text for line in lines)]
     notes = [f"The table has all {len(points):,} points."] * (len(points) > MOST_ROWS)
     return Table([headings[at] for at in used], [[x[at] for at in used] for x in lines], notes)
@@ -83,12 +91,9 @@ def _model(row: Row, scale: Scale) -> Cell:
 
 
 def _delivered(row: dict[str, Any], scale: Scale) -> str:
-    """Nothing where every job succeeds with one copy."""
-    share, goodput, copies = row["reliability"], row["goodput"], row["copies_per_job"]
-    told = []
-    if share not in (None, 1):
-        told.append(f"{share_text(share)} succeed")
-        told += [] if goodput is None else [f"goodput {amount(goodput, scale, 'goodput')}"]
-    if copies is not None and (told or copies != 1):
-        told.append(f"{copies:,.4g} {'copy' if copies == 1 else 'copies'} a job")
-    return ", ".join(told)
+    """Nothing where every job succeeds."""
+    share, goodput = row["reliability"], row["goodput"]
+    if share in (None, 1):
+        return ""
+    rate = "" if goodput is None else f", goodput {amount(goodput, scale, 'goodput')}"
+    return f"{share_text(share)} succeed{rate}"

@@ -21,7 +21,8 @@ def wrapped(line: str, width: int, whole: Iterable[object] = ()) -> list[str]:
     Commands, quoted text, paths, a number with its unit and each of `whole` stay on one line,
     however long that makes it.
     """
-    kept = "|".join([*(re.escape(str(each)) for each in whole if str(each)), *_UNBROKEN])
+    given = filter(None, (str(each).strip() for each in whole))
+    kept = "|".join([*map(re.escape, sorted(given, key=len, reverse=True)), *_UNBROKEN])
     text = line.lstrip(" ")
     indent = line[: len(line) - len(text)]
     lines: list[str] = []

@@ -36,6 +36,8 @@ def setup_of(system: System) -> Setup:
 def policy_text(system: System) -> str:
     """The policy's kind, and its keys that aren't at their defaults."""
     keys = Option(system).settings
+    if keys["kind"] == "random":
+        keys.pop("d", None)  # It changes nothing, and would read as that many copies.
     return " ".join([keys.pop("kind"), *_assignments(keys)])
 
 

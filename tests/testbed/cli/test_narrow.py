@@ -88,3 +88,8 @@ def test_predict_gives_each_figure_its_own_unit(screen):
         "  goodput         575.31 jobs/s  (575.3 to 575.3 jobs/s)",
         "  copies_per_job         1.1333  (1.133 to 1.133)",
     ]
+
+
+def test_an_indented_line_of_a_config_stays_whole():
+    config = ["retry:", "  retry: on any of these", "      '@type': a.long.name"]
+    assert [wrapped(line, 10, config) for line in config] == [[line] for line in config]

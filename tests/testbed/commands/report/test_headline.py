@@ -22,6 +22,7 @@ from testbed.cli.grid import laid_out
 from testbed.cli.table import print_summary
 from testbed.commands.report import report
 from testbed.runs.replication import emulated
+from testbed.runs.setup import policy_text
 from testbed.scenario import load_scenario
 from testbed.scenario.text import parse_value
 from workloads.errors import InputError
@@ -191,3 +192,16 @@ def test_a_folder_that_is_no_runs_is_told_for_what_it_is(tmp_path):
 def test_a_reason_does_not_repeat_its_status(tmp_path):
     run = emulated(load_scenario("random", {"workload.arrivals.load": 2}), tmp_path, None)
     assert run["status"] == "unstable" and not run["reason"].startswith("unstable")
+
+
+def test_a_bound_alone_is_not_called_agreement(summaries):
+    judged = (each for each in summaries[2:] if each["predictions"])
+    summary = deepcopy(next(each for each in judged if each["verdict"] == "agrees"))
+    for kind, verdict in ("exact", "agrees"), ("upper-bound", "bound holds"):
+        for row in summary["predictions"]:
+            row |= {"kind": kind, "model": "a model"}
+        assert answer.checks(summary)[0].verdict == verdict
+
+
+def test_one_copy_is_not_described_by_a_d_that_it_ignores():
+    assert policy_text(load_scenario("riq", {"policy.kind": "random"})) == "random"
