@@ -51,8 +51,10 @@ def _server_time(figure: Figure) -> str:
         return ", and takes about the same server time"
     if low <= 0 <= high:
         return ", with no clear difference in server time"
-    verb = "seems to take" if "doubt" in figure else "takes"
-    return f", and {verb} {_size(value)} {'more' if value > 0 else 'less'} server time"
+    change = f"{_size(value)} {'more' if value > 0 else 'less'} server time"
+    if "doubt" in figure:
+        return f", and seems to take {change}"
+    return f", and takes {change} {_range(low, high)}"
 
 
 def _change(figure: Figure) -> str:
@@ -69,8 +71,12 @@ def _change(figure: Figure) -> str:
     size = f"{_size(value)} {'lower' if value < 0 else 'higher'}"
     if not sound:
         return f"seems {size}"
+    return f"is {size} {_range(low, high)}"
+
+
+def _range(low: float, high: float) -> str:
     least, most = sorted((max(low, -1), high), key=abs)
-    return f"is {size} ({_size(least)} to {_size(most)})"
+    return f"({_size(least)} to {_size(most)})"
 
 
 def _size(change: float) -> str:
