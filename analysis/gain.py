@@ -12,12 +12,11 @@ from analysis.statistics.estimate import finite
 from analysis.statistics.memory import longest
 from analysis.summary import Figure, Gain, Side
 from analysis.trace import AnyJobs
+from analysis.verdicts import owed_to_failures
 from analysis.window import Window, responses
 from workloads.streams import Floats
 
 UNEQUAL_FAILURES = "failed jobs don't count, and one policy fails more"
-_MOSTLY = 0.9
-"""A change stands only if this much of it is left once failed jobs are allowed for."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ def gain_over(own: Contender, baseline: Contender, window: Window) -> Gain:
     def change(metric: str, ratio: Estimate, levelled: float | None = None) -> Figure:
         found = ratio.within(0).scaled(1, -1)
         doubt = next(filter(None, (side.measured.of(metric).doubt for side in sides)), found.doubt)
-        if levelled is not None and abs(found.value) > 0 and (levelled - 1) / found.value < _MOSTLY:
+        if levelled is not None and owed_to_failures(found.value, levelled - 1):
             doubt = UNEQUAL_FAILURES
         return (found.doubted(doubt) if doubt else found).as_json()
 

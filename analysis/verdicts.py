@@ -197,3 +197,8 @@ def _rank(row: JudgedPrediction) -> int:
 
 def _shared_confidence(comparisons: int) -> float:
     return 1 - (1 - CONFIDENCE) / comparisons
+
+
+def owed_to_failures(change: float, levelled: float) -> bool:
+    """Whether over a tenth of a change goes once both sides keep an equal share of their jobs."""
+    return abs(change) > 0 and levelled / change < 0.9

@@ -27,10 +27,8 @@ from analysis.report.wording import (
 )
 from analysis.scale import Scale
 from analysis.summary import Figure
+from analysis.verdicts import owed_to_failures
 from workloads.phrases import counted, share_text
-
-_MOSTLY = 0.9
-"""A change is stated plainly only if this much of it is left once dropped jobs are allowed for."""
 
 
 @dataclass(frozen=True)
@@ -151,7 +149,7 @@ def _clause(label: str, run: Run, difference: Difference) -> str:
         factor = (1 + level) / (1 + value) if value > -1 else 1.0
         if ((1 + high) * factor >= 1) if value < 0 else ((1 + low) * factor <= 1):
             return f"{label} isn't shown to be {'faster' if value < 0 else 'slower'}. It {both}"
-        if level / value < _MOSTLY:
+        if owed_to_failures(value, level):
             return f"{label} {both}"
     size = change(abs(value)).removeprefix("+")
     return f"{label} is {size} {'lower' if value < 0 else 'higher'} ({change_interval(figure)})"
