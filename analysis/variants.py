@@ -1,5 +1,6 @@
 """The same system at another load or size."""
 
+from dispatcher.client_schema import Concurrency
 from dispatcher.system import System
 from workloads.arrivals import Arrivals
 
@@ -40,7 +41,8 @@ def fewer_servers(system: System, count: int) -> System:
     policy, servers = system.policy, system.servers
     reach = policy.groups.size if policy.groups else policy.looks(servers.count) * 10
     # Shards fix the number of servers, and a budget may depend on it.
-    if system.fanout or (system.retry and system.retry.budget):
+    limits_hedges = isinstance(getattr(policy, "budget", None), Concurrency)
+    if system.fanout or (system.retry and system.retry.budget) or limits_hedges:
         return system
     if not (reach <= count < servers.count and servers_alike(system) and policy.built_in()):
         return system

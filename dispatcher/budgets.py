@@ -4,13 +4,22 @@ from typing import final
 
 
 class Budget:
-    """No limit. It hears of each first attempt, and of each attempt's end."""
+    """No limit. It hears of what is sent, and of how each attempt ends."""
 
     def earn(self) -> None:
         """A first attempt has begun."""
 
-    def ended(self, retry: bool, completed: bool, failed: bool) -> None:
+    def opened(self) -> None:
+        """A request has gone out."""
+
+    def closed(self, requests: int) -> None:
+        """So many requests are no longer waited for."""
+
+    def ended(self, completed: bool, failed: bool) -> None:
         """An attempt is over. One that was called off neither completed nor failed."""
+
+    def release(self) -> None:
+        """One that `spend` let go is no longer under way."""
 
     def spend(self) -> bool:
         """Whether one more may go. If so, it is counted."""
@@ -44,7 +53,7 @@ class Throttle(Budget):
         self._most = self._tokens = most
         self._ratio = ratio
 
-    def ended(self, retry: bool, completed: bool, failed: bool) -> None:
+    def ended(self, completed: bool, failed: bool) -> None:
         if completed:
             self._tokens = min(self._tokens + self._ratio, self._most)
         elif failed:
@@ -56,25 +65,28 @@ class Throttle(Budget):
 
 @final
 class Concurrency(Budget):
-    """Envoy's `retry_budget`: retries under way, in backoff too, against the open requests."""
+    """Envoy's `retry_budget`, after `RetryBudgetImpl`: so many places for each request that is out.
+
+    A retry in backoff has a place, but is no request yet.
+    """
 
     def __init__(self, share: float, least: int) -> None:
         self._share = share
         self._least = least
-        self._open = 0  # attempts, with the retries that wait for their backoff
-        self._retries = 0
+        self._requests = 0
+        self._taken = 0
 
-    def earn(self) -> None:
-        self._open += 1
+    def opened(self) -> None:
+        self._requests += 1
 
-    def ended(self, retry: bool, completed: bool, failed: bool) -> None:
-        self._open -= 1
-        if retry:
-            self._retries -= 1
+    def closed(self, requests: int) -> None:
+        self._requests -= requests
+
+    def release(self) -> None:
+        self._taken -= 1
 
     def spend(self) -> bool:
-        if self._retries >= max(int(self._share * self._open), self._least):
+        if self._taken >= self._least and self._taken + 1 > self._share * self._requests:
             return False
-        self._open += 1
-        self._retries += 1
+        self._taken += 1
         return True

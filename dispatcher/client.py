@@ -73,10 +73,15 @@ class Client(Owner):
     def ended(self, attempt: Job, outcome: int) -> None:
         job, place = self._dispatcher.jobs.get(attempt.number), attempt.place
         completed, tries = outcome == COMPLETED, place // self._shards
-        self._budget.ended(tries > 0, completed, not job.decided or job.cause == DEADLINE)
+        budget = self._budget
+        budget.ended(completed, not job.decided)
+        if tries > 0:
+            budget.release()
+        if attempt.placed or attempt.answers is not None:  # or else it was still in backoff
+            budget.closed(1)
         if job.decided:
             return
-        if not completed and tries < len(self._waits) and self._budget.spend():
+        if not completed and tries < len(self._waits) and budget.spend():
             place += self._shards
             least, spread = self._waits[tries]
             due = self._dispatcher.planned + least + spread * self._chance(job, place, 1)
@@ -117,6 +122,7 @@ class Client(Owner):
         if due < attempt.expires:
             attempt.expires = _just_before(due)
             self._dispatcher.set_limit(due, self._on_timeout, attempt)
+        self._budget.opened()
         self._dispatcher.begin(attempt)
 
     def _time_out(self, attempt: Job) -> None:

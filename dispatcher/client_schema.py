@@ -47,7 +47,7 @@ class Throttle(RetryBudget):
 
     kind: Literal["throttle"] = "throttle"
     max_tokens: Positive = 10.0
-    """The tokens at the start. Each attempt that fails costs one."""
+    """The tokens at the start. An attempt that fails costs one, unless the deadline ended it."""
     token_ratio: Positive = 0.1
     """What each attempt that completes earns."""
 
@@ -57,15 +57,15 @@ class Throttle(RetryBudget):
 
 @BUDGETS.register
 class Concurrency(RetryBudget):
-    """Envoy's `retry_budget`: a limit on the retries that are under way at once."""
+    """Envoy's `retry_budget`: a limit on the retries or hedges that are under way at once."""
 
     kind: Literal["concurrency"] = "concurrency"
     share: NonNegative = 0.2
-    """Of all attempts that are under way."""
+    """Of the requests that are out. A retry in backoff isn't one yet."""
     minimum: Annotated[int, Field(ge=0)] = 3
     """So many are always allowed."""
 
-    def start(self) -> budgets.Budget:
+    def start(self) -> budgets.Concurrency:
         return budgets.Concurrency(self.share, self.minimum)
 
 

@@ -4,7 +4,7 @@ Each step tries the delays halfway to the best one's neighbours, and one more co
 when the neighbours are within 10% of the best one's delay, or within 2% of its goal.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import sqrt
 from statistics import fmean
 
@@ -36,6 +36,8 @@ class DelaySearch:
     """Whether to try a delay of 0, which is otherwise Redundancy-d."""
     tick: float = 0.0
     """Delays are whole multiples of this."""
+    keys: Keys = field(default_factory=dict)
+    """Further keys of the policy, which every hedge carries."""
 
     def grid(self, evaluator: Evaluator, plain: System) -> list[Option]:
         delays = [0.0] * self.at_once + [self._round(d) for d in _outlasted(evaluator, plain) if d]
@@ -64,7 +66,7 @@ class DelaySearch:
     def _hedges(self, pairs: list[tuple[int, float]]) -> list[Option]:
         """Those whose last copy can go before its attempt times out."""
         keys: list[Keys] = [
-            {"kind": "hedge", "d": d, "delay": delay}
+            {"kind": "hedge", "d": d, "delay": delay} | self.keys
             for d, delay in dict.fromkeys(pairs)
             if d <= min(self.most, _MOST_COPIES) and (d - 1) * delay < self.system.patience
         ]
@@ -77,7 +79,8 @@ def delay_search(system: System, kinds: list[str], max_copies: int) -> DelaySear
     if "hedge" not in tried:
         return None
     blind = "redundancy-d" in tried and pick_of(system) == "random"
-    return DelaySearch(system, max_copies, at_once=not blind)
+    keys = system.policy.model_dump(include={"after_failure"})
+    return DelaySearch(system, max_copies, at_once=not blind, keys=keys)
 
 
 def _outlasted(evaluator: Evaluator, plain: System) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from pydantic import ValidationError
 
+from dispatcher.client_schema import Concurrency
 from dispatcher.policies import POLICIES, Policy
 from dispatcher.policies.hedge import Hedge
 from dispatcher.system import System
@@ -38,6 +39,8 @@ class Option:
         policy = self.system.policy
         keys = policy.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
         d = policy.model_dump(include={"d"}) if policy.d else {}
+        if isinstance(self.budget, Concurrency):
+            keys["budget"] = self.budget.model_dump()
         section = {"kind": policy.kind} | d | keys
         if self.system.unit:
             add_units(System, {"policy": section})
@@ -45,9 +48,11 @@ class Option:
 
     @property
     def name(self) -> str:
-        """Without the keys that all options take from the scenario."""
-        shared = ("kind", "groups", "view", "pick")
+        """Without the keys that all options take from the scenario or the target."""
+        shared = ("kind", "groups", "view", "pick", "after_failure")
         shown = {key: value for key, value in self.settings.items() if key not in shared}
+        if isinstance(self.budget, Concurrency):
+            shown["budget"] = _places(self.budget)
         keys = (f"{key}={_short(value)}" for key, value in shown.items())
         kind = self.system.policy.kind
         return " ".join([pick_of(self.system) if kind == "random" else kind, *keys])
@@ -69,8 +74,21 @@ class Option:
         return policy.delay if isinstance(policy, Hedge) else None
 
     @property
+    def budget(self) -> float | Concurrency | None:
+        """That of a hedge."""
+        policy = self.system.policy
+        return policy.budget if isinstance(policy, Hedge) else None
+
+    @property
     def replicates(self) -> bool:
         return self.copies > self.system.policy.copies_needed()
+
+
+def _places(budget: Concurrency) -> str:
+    if not budget.share:
+        return f"{budget.minimum}-at-once"
+    usual = budget.minimum == Concurrency().minimum
+    return f"{100 * budget.share:g}%" + f"-or-{budget.minimum}" * (not usual)
 
 
 def _short(value: object) -> str:

@@ -12,6 +12,7 @@ from enum import StrEnum
 
 from pydantic import BaseModel
 
+from dispatcher.client_schema import Concurrency
 from dispatcher.system import System
 
 
@@ -49,6 +50,8 @@ class Feature(StrEnum):
     ROUND_ROBIN = "round-robin picks"
     LEAST_REQUEST = "least-request picks"
     SAME_SERVER = "same-server picks"
+    CONCURRENT_HEDGES = "a limit on the hedges under way"
+    LATEST_FAILURE = "hedging after only the latest copy's failure"
     RETRIES = "retries"
     TIMEOUT = "a time-out"
     DEADLINE = "a deadline"
@@ -73,7 +76,7 @@ _READ = {
     | {"slots", "discipline", "queue_limit"},
     "workload": {"arrivals", "size", "slowdown", "runtime", "classes", "correlation"},
     "policy": {"kind", "d", "n", "needed", "max_size", "fallback", "weights", "groups", "view"}
-    | {"delay", "quantile", "budget", "window", "pick"},
+    | {"delay", "quantile", "budget", "window", "pick", "after_failure"},
     "cancellation": {"when", "delay", "charge"},
     "network": {"delay"},
     "retry": {"attempts", "timeout", "deadline"}
@@ -98,6 +101,12 @@ def _known(system: System) -> dict[Feature, bool]:
     bursty = not arrivals.is_poisson and arrivals.matrices(system.rate) is not None
     correlated = workload.correlation is not None and not workload.independent_copies
     pick, retry, fanout = getattr(policy, "pick", None), system.retry, system.fanout
+    real_work = getattr(servers.work, "kind", servers.work) != "timer"
+    may_fail = (
+        servers.failure_rate or servers.faults or servers.queue_limit is not None or real_work
+    )
+    # It takes an earlier copy that fails while a later one is out, and a third to send.
+    passes_over = getattr(policy, "after_failure", "any") != "any" and (policy.d or 0) > 2
     return {
         Feature.MAP_ARRIVALS: bursty,
         Feature.OTHER_ARRIVALS: not arrivals.is_poisson and not bursty,
@@ -111,7 +120,7 @@ def _known(system: System) -> dict[Feature, bool]:
         Feature.MODULATION: servers.modulation is not None,
         Feature.FAULTS: bool(servers.faults),
         Feature.FAILURES: bool(servers.failure_rate),
-        Feature.REAL_WORK: getattr(servers.work, "kind", servers.work) != "timer",
+        Feature.REAL_WORK: real_work,
         Feature.GROUPS: policy.groups is not None,
         Feature.NEEDED: policy.copies_needed() != 1,
         Feature.MAX_SIZE: getattr(policy, "max_size", None) is not None,
@@ -132,6 +141,8 @@ def _known(system: System) -> dict[Feature, bool]:
         Feature.ROUND_ROBIN: pick == "round-robin",
         Feature.LEAST_REQUEST: pick in ("least-request", "two-choices"),
         Feature.SAME_SERVER: pick == "same-server",
+        Feature.CONCURRENT_HEDGES: isinstance(getattr(policy, "budget", None), Concurrency),
+        Feature.LATEST_FAILURE: passes_over and bool(may_fail),
         Feature.RETRIES: system.attempts > 1,
         Feature.TIMEOUT: retry is not None and retry.timeout is not None,
         Feature.DEADLINE: retry is not None and retry.deadline is not None,

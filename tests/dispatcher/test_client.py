@@ -186,7 +186,7 @@ def test_a_concurrency_budget_counts_retries_in_backoff(tables):
     assert copies.groupby("job")["attempt"].max().tolist() == [1, 1, 0, 0, 1, 1, 0]
     share = budgets.Concurrency(0.2, 0)
     for _ in range(20):
-        share.earn()
+        share.opened()
     assert [share.spend() for _ in range(5)] == [True] * 4 + [False]
 
 

@@ -31,6 +31,7 @@ POLICIES = [
     {"kind": "primaries-first", "d": 3},
     {"kind": "central-queue", "d": 2},
     {"kind": "hedge", "d": 3, "delay": 2, "budget": 0.5},
+    {"kind": "hedge", "d": 3, "delay": 2, "budget": "concurrency", "after_failure": "latest"},
     {"kind": "hedge", "quantile": 0.8, "window": 50},
 ]
 FAULTS = [

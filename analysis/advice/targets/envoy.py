@@ -10,8 +10,9 @@ from typing import Any, ClassVar
 
 import yaml
 
-from analysis.advice.options import Option
+from analysis.advice.options import Keys, Option
 from analysis.advice.targets.target import MILLISECOND, Target, seconds
+from dispatcher.client_schema import Concurrency
 from dispatcher.policies.picking import FURTHER_PICKS
 
 _BALANCERS = {"random": "RANDOM", "round-robin": "ROUND_ROBIN", "two-choices": "LEAST_REQUEST"}
@@ -24,13 +25,15 @@ _PREVIOUS_HOSTS = {
 }
 _BREAKERS = 1024
 """Its default for the connections and the requests of a cluster."""
+_OF_SPARE_SLOTS = (1, 0.5, 0.25)
+"""The fixed limits on hedges that are worth trying."""
 
 
 class Envoy(Target):
     """A hedge is a retry that spares the copy before it.
 
     By default it also waits out a backoff, and needs one of a cluster's three places for retries.
-    The config lifts both, which leaves the plain `hedge`.
+    The config lifts the first, and replaces the second with the hedge's budget.
     """
 
     key = "envoy"
@@ -42,6 +45,23 @@ class Envoy(Target):
         "least-request": "two-choices",
         "same-server": "random",
     }
+    hedge_keys: ClassVar = {"after_failure": "latest"}
+
+    @property
+    def budgets(self) -> list[Keys]:
+        """Envoy's default, and then fixed numbers of places.
+
+        A share grows with a backlog, and a place comes back after one delay, so a backlog that is
+        long enough has every job hedged. With n places, it gets n hedges in each delay.
+        """
+        system = self.system
+        spare = system.servers.all_slots * max(1 - system.load, 0) / system.dispatcher_count
+        places = dict.fromkeys(max(int(part * spare), 1) for part in _OF_SPARE_SLOTS)
+        ladder = [Concurrency(), *(Concurrency(share=0, minimum=count) for count in places)]
+        return [budget.model_dump() for budget in ladder]
+
+    def can_limit(self, budget: float | Concurrency) -> bool:
+        return isinstance(budget, Concurrency) and budget.share <= 1 and budget.minimum < 2**32
 
     def config(self, option: Option) -> str:
         route: dict[str, Any] = {"timeout": seconds(self.timeout)} if self.timeout else {}
@@ -49,8 +69,7 @@ class Envoy(Target):
         if option.delay:
             route["hedge_policy"] = {"hedge_on_per_try_timeout": True}
             route["retry_policy"] = self._retry_policy(option.copies, option.delay)
-            budget = {"retry_budget": {"budget_percent": {"value": 100}}}
-            cluster["circuit_breakers"] = {"thresholds": [budget]}
+            cluster["circuit_breakers"] = {"thresholds": [{"retry_budget": _retry_budget(option)}]}
         parts = {"In the route's `route:`, beside `cluster:`": route, "In the cluster": cluster}
         return "\n".join(
             f"# {place}\n{yaml.safe_dump(keys, sort_keys=False, width=200)}"
@@ -77,9 +96,9 @@ class Envoy(Target):
             yield "Put it only on routes whose requests are safe to run twice."
             yield (
                 "Keep retry_on, or nothing is hedged; retry_back_off, or a hedge waits up to 24 ms "
-                "more; and retry_budget, or the cluster has only 3 hedges out at once. That budget "
-                "also lifts the limit on the retries of the cluster's other routes."
+                "more; and retry_budget, or the cluster has 3 places for hedges."
             )
+            yield from self._on_budget(option)
             yield (
                 "Outlier detection counts each hedged request as a timeout of its host, and may "
                 "eject healthy ones."
@@ -103,3 +122,32 @@ class Envoy(Target):
                 "The scenario's retries belong in the caller, in front of Envoy. A route has one "
                 "per_try_timeout, which can't both hedge and give up."
             )
+
+    def _on_budget(self, option: Option) -> Iterator[str]:
+        budget, count = option.budget, self.system.dispatcher_count
+        if not isinstance(budget, Concurrency):
+            yield "That budget limits nothing, not even the retries of the cluster's other routes."
+            return
+        proxies = "one proxy" if count == 1 else f"{count} proxies"
+        yield (
+            "Each proxy has a budget of its own, which its threads and the cluster's other routes "
+            f"share. The figures are for {proxies} with this route alone: for another number, "
+            f"keep the sum of their min_retry_concurrency at {count * budget.minimum}."
+        )
+        if budget.share:
+            yield (
+                "budget_percent is no cap on extra requests. A hedge gives its place back after "
+                "one per_try_timeout, so in a long backlog every request is hedged."
+            )
+
+
+def _retry_budget(option: Option) -> dict[str, Any]:
+    """A request takes one place at most, so 100% refuses none."""
+    budget = option.budget
+    if not isinstance(budget, Concurrency):
+        return {"budget_percent": {"value": 100}}
+    percent = round(100 * budget.share, 9)
+    return {
+        "budget_percent": {"value": int(percent) if percent.is_integer() else percent},
+        "min_retry_concurrency": budget.minimum,
+    }

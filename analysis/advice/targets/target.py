@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from analysis.advice.delays import DelaySearch
 from analysis.advice.options import Keys, Option, built, distinct, pick_of
+from dispatcher.client_schema import Concurrency
 from dispatcher.policies.hedge import Hedge
 from dispatcher.policies.split import Random
 from dispatcher.system import System
@@ -29,6 +30,8 @@ class Target(ABC):
     """The nearest that it has to each of the scenario's picks."""
     cancels: ClassVar[bool] = True
     """Whether it calls off the other copies once one has answered."""
+    hedge_keys: ClassVar[Keys] = {}
+    """The keys of the policy that all its hedges have."""
 
     def __init__(self, given: System) -> None:
         if given.unit is None:
@@ -46,6 +49,11 @@ class Target(ABC):
             update={"policy": policy, "cancellation": given.cancellation.model_copy(update=keys)}
         )
 
+    @property
+    def budgets(self) -> list[Keys]:
+        """The values of `policy.budget` to try, loosest first. It can be given each."""
+        return []
+
     def options(self, max_copies: int) -> list[Option]:
         """One copy first. The delays come from `search`."""
         if (needed := self.given.policy.copies_needed()) > 1:
@@ -56,12 +64,17 @@ class Target(ABC):
         return self._with_own([{"kind": "random"}])
 
     def search(self, max_copies: int) -> DelaySearch | None:
-        return DelaySearch(self.system, min(max_copies, self.most_copies), tick=MILLISECOND)
+        most = min(max_copies, self.most_copies)
+        return DelaySearch(self.system, most, tick=MILLISECOND, keys=self.hedge_keys)
 
     def can(self, hedge: Hedge) -> bool:
         """Whether it can hedge like that."""
         ticks = (hedge.delay or 0) / MILLISECOND
         return ticks >= 1 and abs(ticks - round(ticks)) < 1e-6
+
+    def can_limit(self, budget: float | Concurrency) -> bool:
+        """Whether it can hold its hedges to that budget."""
+        return False
 
     @abstractmethod
     def config(self, option: Option) -> str:
@@ -106,11 +119,12 @@ class Target(ABC):
         policy = self.given.policy
         if isinstance(policy, Random) and policy.weights is None:
             return [{"kind": "random"}]
-        if not isinstance(policy, Hedge) or policy.budget is not None:
+        if not isinstance(policy, Hedge) or policy.d > self.most_copies or not self.can(policy):
             return []
-        if policy.d <= self.most_copies and self.can(policy):
-            return [policy.model_dump(include={"kind", "d", "delay", "quantile"})]
-        return []
+        if policy.budget is not None and not self.can_limit(policy.budget):
+            return []
+        keys = policy.model_dump(include={"kind", "d", "delay", "quantile", "budget"})
+        return [keys | self.hedge_keys]
 
     def _with_own(self, policies: list[Keys]) -> list[Option]:
         own = [Option(option.system, given=True) for option in built(self.system, self._own())]

@@ -168,6 +168,52 @@ def test_the_envoy_config_lifts_the_backoff_and_the_limit_on_retries():
     )
 
 
+def test_envoy_prints_each_budget_of_its_ladder_as_a_circuit_breaker():
+    target = target_for("envoy", service({"dispatchers.count": 2}))
+    options = [hedge(target, delay=0.8, budget=b, **target.hedge_keys) for b in target.budgets]
+    # Each of two proxies has half of the 57 spare slots.
+    assert [option.name.removeprefix("hedge d=2 delay=800ms budget=") for option in options] == [
+        "20%",
+        "28-at-once",
+        "14-at-once",
+        "7-at-once",
+    ]
+    for option, (percent, places) in zip(options[:2], [(20, 3), (0, 28)], strict=True):
+        (breaker,) = yaml.safe_load(target.config(option))["circuit_breakers"]["thresholds"]
+        assert breaker["retry_budget"] == {
+            "budget_percent": {"value": percent},
+            "min_retry_concurrency": places,
+        }
+        traps = " ".join(target.traps(option))
+        assert f"min_retry_concurrency at {2 * places}." in traps and "limits nothing" not in traps
+        assert service({"policy": option.settings}).policy == option.system.policy
+    assert target_for("grpc", service()).budgets == target_for("cassandra", service()).budgets == []
+
+
+@pytest.mark.parametrize(
+    ("name", "budget", "kept"),
+    [
+        ("envoy", {"kind": "concurrency", "share": 0.1, "minimum": 5}, True),
+        ("envoy", {"kind": "concurrency", "share": 1.5}, False),
+        ("envoy", 0.1, False),
+        ("grpc", "concurrency", False),
+    ],
+)
+def test_the_scenarios_hedge_is_an_option_if_the_target_has_its_budget(name, budget, kept):
+    given = service({"policy": {"kind": "hedge", "delay": "80ms", "budget": budget}})
+    own = [option.name for option in target_for(name, given).options(5) if option.given]
+    assert own == ["hedge d=2 delay=80ms budget=10%-or-5"] * kept
+
+
+def test_every_envoy_hedge_passes_over_a_failed_copy_that_was_hedged():
+    target = target_for("envoy", service({"policy": {"kind": "hedge", "d": 3, "delay": "80ms"}}))
+    plain, own = target.options(5)
+    search = target.search(5)
+    grid = search.grid(evaluator(Goal()), plain.system)
+    hedges = [own, *grid, *search.around(grid[1], grid)]
+    assert {option.settings["after_failure"] for option in hedges} == {"latest"}
+
+
 def test_cassandra_has_a_setting_for_each_option():
     def settings(changes):
         target = target_for("cassandra", service(changes))

@@ -90,6 +90,8 @@ def scenarios(draw, services=True):
                 {"kind": "central-queue", "d": d},
                 {"kind": "random", "pick": pick},
                 {"kind": "hedge", "d": d, "delay": 0.5, "budget": 0.7, "pick": pick},
+                {"kind": "hedge", "d": d, "delay": 0.5, "pick": pick, "after_failure": "latest"},
+                {"kind": "hedge", "d": d, "delay": 0.5, "pick": pick, "budget": "concurrency"},
                 {"kind": "hedge", "d": d, "quantile": 0.5, "window": 20},
             ]
         )
