@@ -74,6 +74,15 @@ class Warmup(TypedDict):
     """The run had not settled by its end."""
 
 
+class TippingPoint(TypedDict):
+    """The least shocks that were seen to tip a metastable system over."""
+
+    burst: int | None
+    """Jobs on top of the usual ones."""
+    pause: float | None
+    """Of all servers."""
+
+
 class StabilityFinding(TypedDict):
     """What is known of the scenario, whatever this run did."""
 
@@ -81,6 +90,7 @@ class StabilityFinding(TypedDict):
     proven: bool
     """By a formula. The twin's trials are evidence, and no proof."""
     reason: str
+    tipping: NotRequired[TippingPoint]
 
 
 class RunMemory(TypedDict):

@@ -1,5 +1,8 @@
 """The same system at another load or size."""
 
+from math import inf
+from typing import Any
+
 from dispatcher.client_schema import Concurrency
 from dispatcher.system import System
 from workloads.arrivals import Arrivals
@@ -8,6 +11,10 @@ from workloads.arrivals import Arrivals
 def with_arrivals(system: System, arrivals: Arrivals) -> System:
     workload = system.workload.model_copy(update={"arrivals": arrivals})
     return system.model_copy(update={"workload": workload})
+
+
+def with_servers(system: System, **keys: Any) -> System:
+    return system.model_copy(update={"servers": system.servers.model_copy(update=keys)})
 
 
 def at_load(system: System, load: float) -> System:
@@ -23,6 +30,11 @@ def has_loads(system: System) -> bool:
 def is_stationary(system: System) -> bool:
     """False for replayed arrivals and scheduled faults, whose swings are part of the input."""
     return system.workload.arrivals.kind != "trace" and not system.servers.faults
+
+
+def drops_jobs(system: System) -> bool:
+    """Whether a job can fail for being slow, or for finding a long queue."""
+    return system.patience < inf or system.servers.queue_limit is not None
 
 
 def servers_alike(system: System) -> bool:
@@ -48,10 +60,9 @@ def fewer_servers(system: System, count: int) -> System:
         return system
     count -= count % reach if policy.groups else 0
     speeds = servers.speeds and servers.speeds[:count]
-    fewer = servers.model_copy(update={"count": count, "speeds": speeds})
     rate = system.rate * count / servers.count
     arrivals = system.workload.arrivals.model_copy(update={"load": None, "rate": rate})
-    return with_arrivals(system, arrivals).model_copy(update={"servers": fewer})
+    return with_servers(with_arrivals(system, arrivals), count=count, speeds=speeds)
 
 
 def shrunk(system: System, count: int) -> System:

@@ -1,11 +1,13 @@
-"""Is a system called unstable only when it is, and always doubted when it is?
+"""Is a system called unstable only when it is, and never called stable when it can collapse?
 
-    python benchmarks/stability.py [--scenarios 100] [--seed 0]
+    python benchmarks/stability.py [limits | services] [--scenarios N] [--seed 0]
 
-Each scenario's limit is known on paper or from the literature. It runs once at 95% of that limit or
-below, and once at 105% or above, half the time at just those loads. Where a formula settles the
-matter, the run is repeated without formulas, which leaves it to the twin's trials. Nothing here
-depends on the machine's speed.
+`limits` draws 100 scenarios whose limit is known on paper or from the literature. Each runs once at
+95% of that limit or below, and once at 105% or above, half the time at just those loads. Where a
+formula settles the matter, the run is repeated without formulas, which leaves it to the trial.
+
+`services` draws 200 with queue limits, time-outs, hedges and every discipline, and labels each by
+the long runs of `shock.py`. Nothing here depends on the machine's speed.
 """
 
 import argparse
@@ -14,12 +16,14 @@ import tempfile
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
+from time import process_time
 from unittest.mock import patch
 
 import numpy as np
+from shock import label, pick, service
 
 from analysis.models import Forecast
-from testbed.engines.twin import Twin
+from testbed.engines.twin import Twin, stability_of
 from testbed.runs.execute import execute
 from testbed.scenario import load_scenario
 
@@ -33,10 +37,6 @@ WORKLOADS = [
     {"size": {"kind": "exponential", "mean": 0.2128}, "slowdown": "dolly"},
     {"size": {"kind": "hyperexponential", "mean": 0.2128, "scv": 10}, "slowdown": "dolly"},
 ]
-
-
-def pick(rng, choices):
-    return choices[rng.integers(len(choices))]
 
 
 def system(servers, workload, policy, **more):
@@ -137,14 +137,10 @@ def outcome(summary):
     return "stability doubted" if summary["stability"]["finding"] != "stable" else "other doubt"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--scenarios", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
+def limits(scenarios, seed):
     counts, faults = {}, 0
-    for number in range(options.scenarios):
-        rng = np.random.default_rng([options.seed, number])
+    for number in range(scenarios or 100):
+        rng = np.random.default_rng([seed, number])
         family = FAMILIES[number % len(FAMILIES)]
         data, limit = family(rng)
         jobs = pick(rng, [5000, 20_000, 100_000])
@@ -173,7 +169,61 @@ def main():
     print(f"| Load | Judged | {' | '.join(columns)} |\n| --- | --- |" + " ---: |" * len(columns))
     for (side, mode), found in counts.items():
         print(f"| {side} | {mode} | " + " | ".join(str(found[each]) for each in columns) + " |")
-    return 1 if faults else 0
+    return not faults
+
+
+def troubled_service(rng):
+    """One with a hedge, retries, or both."""
+    data = service(rng, (0.3, 0.85))
+    data["cancellation"] = {"when": pick(rng, ["never", "never", "complete"])}
+    hedges, retries = pick(rng, [(True, False), (True, False), (False, True), (True, True)])
+    if hedges:
+        trigger = pick(rng, [{"delay": pick(rng, [2, 3, 6, 12])}] * 4 + [{"quantile": 0.95}])
+        budgets = [None] * 4 + [0.1, {"kind": "concurrency", "share": 0.2}]
+        data["policy"] |= {"kind": "hedge", "d": pick(rng, [2, 2, 3]), "budget": pick(rng, budgets)}
+        data["policy"] |= trigger
+        data["retry"] = pick(rng, [None, None, {"deadline": pick(rng, [30, 80])}])
+    if retries:
+        data["retry"] = {
+            "attempts": pick(rng, [2, 3, 4]),
+            "timeout": pick(rng, [5, 8, 15]),
+            "backoff": pick(rng, [0, 0, 1]),
+            "budget": pick(rng, [None, None, None, 0.1]),
+        }
+    return data
+
+
+def services(scenarios, seed):
+    counts, seconds = {name: Counter() for name in ("collapses", "sound", "unclear")}, []
+    for number in range(scenarios or 200):
+        data = troubled_service(np.random.default_rng([seed, number]))
+        began = process_time()
+        found = stability_of(load_scenario(data))
+        seconds.append(process_time() - began)
+        truth, figures = label(data)
+        counts[truth][found.finding] += 1
+        print(f"{number} {truth}, {found.finding}: {figures}", file=sys.stderr)
+        if truth != "unclear" and (truth == "sound") != (found.finding == "stable"):
+            print(f"  wrong: {found.reason}\n  {data}", file=sys.stderr)
+    columns = ("stable", "metastable", "collapsed", "unstable", "undecided", "untested")
+    print(f"| Long runs | {' | '.join(columns)} |\n| --- |" + " ---: |" * len(columns))
+    for truth, found in counts.items():
+        print(f"| {truth} | " + " | ".join(str(found[each]) for each in columns) + " |")
+    print(f"CPU time of a trial: median {np.median(seconds):.1f} s, longest {max(seconds):.1f} s")
+    sound = counts["sound"]
+    return not counts["collapses"]["stable"] and sound["stable"] >= 0.95 * sound.total()
+
+
+def main():
+    parts = {"limits": limits, "services": services}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", nargs="?", choices=parts, help="default: both")
+    parser.add_argument("--scenarios", type=int)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    chosen = [parts[options.part]] if options.part else parts.values()
+    passed = [part(options.scenarios, options.seed) for part in chosen]
+    return 0 if all(passed) else 1
 
 
 if __name__ == "__main__":

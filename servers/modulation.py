@@ -13,6 +13,8 @@ from workloads.schema import NonNegative, Positive, Section
 from workloads.streams import Floats, stream
 from workloads.units import PositiveTime
 
+_SPELLS_AT_REST = 100_000
+
 
 class Modulation(Section):
     """Each server follows its own Markov chain of states, busy or not, from the steady state."""
@@ -52,15 +54,18 @@ class Modulation(Section):
         """The work that a server which is never idle does per unit of time."""
         return float(self.shares() @ (1 / np.array(self.slowdowns)))
 
-    def paths(self, seed: int) -> Callable[[int], Spells]:
-        """Gives a server's path from its number. It depends on nothing that happens in the run."""
+    def rest(self) -> float:
+        """An idle time so long that a new path is drawn, where the old would take seconds."""
+        return _SPELLS_AT_REST / float(self.shares() @ (1 / np.array(self.durations)))
+
+    def paths(self, seed: int) -> Callable[[int, float], Spells]:
+        """Gives a server's path from its number and the time at which the path begins."""
         first = self.shares().cumsum()[:-1].tolist()
         follow = self._jumps().cumsum(axis=1)[:, :-1].tolist()
 
-        def spells(server: int) -> Spells:
-            rng = stream(seed, "modulation", server)
+        def spells(server: int, until: float) -> Spells:
+            rng = stream(seed, f"modulation from {until:.4g}" if until else "modulation", server)
             state = bisect(first, rng.random())
-            until = 0.0
             while True:
                 until += rng.exponential(self.durations[state])
                 yield until, 1 / self.slowdowns[state]

@@ -1,7 +1,7 @@
 """How fast a server works over time, when that isn't constant."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import inf
 
 Spells = Iterator[tuple[float, float]]
@@ -31,13 +31,21 @@ def episode(start: float, end: float, rate: float) -> Spells:
 class Pace:
     """Converts between work and time."""
 
-    def __init__(self, spells: Spells) -> None:
+    def __init__(
+        self, spells: Spells, rest: float = inf, afresh: Callable[[float], Spells] | None = None
+    ) -> None:
+        """After an idle time longer than `rest`, `afresh` gives the spells from then on."""
         self._spells = spells
+        self._rest = rest
+        self._afresh = afresh
         self._known: deque[tuple[float, float]] = deque()
 
     def forget(self, time: float) -> None:
         """No later call will start before `time`."""
         known = self._known
+        if self._afresh and time - (known[-1][0] if known else 0.0) > self._rest:
+            self._spells = self._afresh(time)
+            known.clear()
         while not known or known[0][0] <= time:
             if known:
                 known.popleft()

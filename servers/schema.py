@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
+from math import inf
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
@@ -11,7 +12,7 @@ from servers.disciplines import RandomOrder, ShortestRemaining
 from servers.faults import Fault, ServerList, by_server, outages
 from servers.messages import Message
 from servers.modulation import Modulation
-from servers.pace import Pace, Unforeseen, combined
+from servers.pace import Pace, Spells, Unforeseen, combined
 from servers.queueing import FIRST_COME, QueueingServer
 from servers.rack import Rack
 from servers.server import Server
@@ -149,14 +150,18 @@ class Servers(Section):
         """
         struck = by_server(self.faults)
         modulated = self.modulation.paths(seed) if self.modulation else None
+        rest = self.modulation.rest() if self.modulation else inf
+
+        def spells(number: int, since: float) -> Spells:
+            own = [fault.spells() for fault in struck.get(number, []) if fault.kind != "crash"]
+            return reduce(combined, [*own, modulated(number, since)] if modulated else own)
+
         outbox: list[Message] = []
         servers = []
         for number in numbers:
             faults = struck.get(number, [])
-            spells = [fault.spells() for fault in faults if fault.kind != "crash"]
-            if modulated:
-                spells.append(modulated(number))
-            pace = Pace(reduce(combined, spells)) if spells else None
+            paced = modulated or any(fault.kind != "crash" for fault in faults)
+            pace = Pace(spells(number, 0.0), rest, partial(spells, number)) if paced else None
             pace = Unforeseen() if real else pace
             servers.append(self._server(number, outbox, reports_start, pace, outages(faults)))
         return Rack(servers, outbox, rate * len(numbers) / self.count, overshoot)

@@ -1,16 +1,19 @@
 """Whether to replicate, with which policy and how many copies. `docs/advise.md` has the method."""
 
+from analysis.advice.conditions import MORE_TRAFFIC
 from analysis.advice.delays import delay_search
 from analysis.advice.evaluator import Evaluator, Simulated
 from analysis.advice.goal import Goal
 from analysis.advice.judgement import Advice, judge, with_loads
 from analysis.advice.options import options_for
 from analysis.advice.runtime_model import second_opinion
-from analysis.advice.targets import HEADROOM, target_for
+from analysis.advice.safety import judge_safely, safer_retries
+from analysis.advice.survival import survival
+from analysis.advice.targets import target_for
 from analysis.advice.wording import as_json
 
 __all__ = [
-    "HEADROOM",
+    "MORE_TRAFFIC",
     "Advice",
     "Evaluator",
     "Goal",
@@ -18,8 +21,11 @@ __all__ = [
     "as_json",
     "delay_search",
     "judge",
+    "judge_safely",
     "options_for",
+    "safer_retries",
     "second_opinion",
+    "survival",
     "target_for",
     "with_loads",
 ]

@@ -4,6 +4,7 @@ Each step tries the delays halfway to the best one's neighbours, and one more co
 when the neighbours are within 10% of the best one's delay, or within 2% of its goal.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import sqrt
 from statistics import fmean
@@ -19,6 +20,7 @@ from workloads.streams import Floats
 _HEDGED = np.array([0.7, 0.4, 0.2, 0.08, 0.02])
 """The grid: the delays that these shares of lone copies outlast."""
 _MOST_COPIES = 3
+_BUDGETS = (0.2, 0.05)
 _FINEST = 1.1
 """Delays within this factor of each other aren't worth telling apart."""
 _RANGE = 4
@@ -38,18 +40,25 @@ class DelaySearch:
     """Delays are whole multiples of this."""
     keys: Keys = field(default_factory=dict)
     """Further keys of the policy, which every hedge carries."""
+    budgets: Sequence[object] = ()
+    """The values of the policy's `budget` to try, if hedges without one aren't safe."""
 
     def grid(self, evaluator: Evaluator, plain: System) -> list[Option]:
         delays = [0.0] * self.at_once + [self._round(d) for d in _outlasted(evaluator, plain) if d]
         return self._hedges([(2, delay) for delay in delays])
 
+    def budgeted(self, evaluator: Evaluator, plain: System) -> list[Option]:
+        """The grid again, under each budget."""
+        pairs = [(2, option.delay or 0.0) for option in self.grid(evaluator, plain) if self.budgets]
+        return [option for budget in self.budgets for option in self._hedges(pairs, budget)]
+
     def around(self, best: Option, tried: list[Option]) -> list[Option]:
-        """Halfway to the delays on either side, and one copy more."""
+        """Halfway to the delays on either side, and one copy more, all with its budget."""
         d, delay = best.copies, best.delay or 0.0
         known = [option.delay for option in tried if option.delay]
         if not known:
-            return self._hedges([(d + 1, delay)])
-        same = [option.delay for option in tried if option.delay and option.copies == d]
+            return self._hedges([(d + 1, delay)], best.budget)
+        same = [o.delay for o in tried if o.delay and o.copies == d and o.same_limits(best)]
         below = max((other for other in same if other < delay), default=delay / 4)
         above = min((other for other in same if other > delay), default=delay * 4 or min(known))
         steps = [sqrt(delay * other) or other / 2 for other in (below, above)]
@@ -57,16 +66,17 @@ class DelaySearch:
         steps = [
             step for step in steps if step * _RANGE > min(known) and step < _RANGE * max(known)
         ]
-        return self._hedges([*((d, self._round(step)) for step in steps), (d + 1, delay)])
+        pairs = [*((d, self._round(step)) for step in steps), (d + 1, delay)]
+        return self._hedges(pairs, best.budget)
 
     def _round(self, delay: float) -> float:
         delay = float(f"{delay:.2g}")
         return round(max(round(delay / self.tick), 1) * self.tick, 9) if self.tick else delay
 
-    def _hedges(self, pairs: list[tuple[int, float]]) -> list[Option]:
+    def _hedges(self, pairs: list[tuple[int, float]], budget: object = None) -> list[Option]:
         """Those whose last copy can go before its attempt times out."""
         keys: list[Keys] = [
-            {"kind": "hedge", "d": d, "delay": delay} | self.keys
+            {"kind": "hedge", "d": d, "delay": delay, "budget": budget} | self.keys
             for d, delay in dict.fromkeys(pairs)
             if d <= min(self.most, _MOST_COPIES) and (d - 1) * delay < self.system.patience
         ]
@@ -80,7 +90,7 @@ def delay_search(system: System, kinds: list[str], max_copies: int) -> DelaySear
         return None
     blind = "redundancy-d" in tried and pick_of(system) == "random"
     keys = system.policy.model_dump(include={"after_failure"})
-    return DelaySearch(system, max_copies, at_once=not blind, keys=keys)
+    return DelaySearch(system, max_copies, at_once=not blind, keys=keys, budgets=_BUDGETS)
 
 
 def _outlasted(evaluator: Evaluator, plain: System) -> Floats:

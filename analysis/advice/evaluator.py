@@ -19,12 +19,12 @@ from analysis.advice.goal import Goal
 from analysis.measurement import measure
 from analysis.models import Forecast, Prediction, predict
 from analysis.setting import setting_of
-from analysis.stability import Player, Stability, assess
-from analysis.stability.trial import MOST_JOBS
+from analysis.stability import Player, Stability, assess, find_tipping
+from analysis.stability.filling import MOST_JOBS
 from analysis.statistics import UNKNOWN, Estimate, paired_quantile_ratio, paired_ratio
 from analysis.statistics.memory import Memory, longest
 from analysis.trace import Jobs
-from analysis.variants import at_load, has_loads, is_stationary, shrunk
+from analysis.variants import drops_jobs, is_stationary, shrunk
 from analysis.window import Window, choose_window
 from dispatcher.system import System
 from workloads.streams import Floats
@@ -45,7 +45,8 @@ _FILLS = 10
 _LONGEST_SHORT_RUN = 10 * _SHORT_RUN
 _WIDE = 10
 """Beyond this many candidates a job, runs shorten so as to take no longer."""
-_DRIFT = 0.05
+_LONGEST_TRACE = 200_000
+"""The rows up to which every option runs a whole trace."""
 
 
 class Simulated(Protocol):
@@ -94,6 +95,9 @@ class Assessment:
         return self.source != TWIN and self.goal.doubt != APPROXIMATE
 
 
+UNSTABLE = Assessment(exactly(inf), TWIN, unstable=True)
+
+
 @dataclass
 class Evaluator:
     """Assesses systems for one goal."""
@@ -109,9 +113,14 @@ class Evaluator:
     out_of_time: Callable[[], bool] = lambda: False
     """Once this is true, work that the ranking doesn't depend on is left out."""
     spread: Spread = in_turn
+    warmup: Callable[[int], int | None] = lambda _: None
+    """How many of so many jobs the scenario leaves out, or None if that is to be detected."""
+    tolerance: float = 0.05
+    """The drift within a run that counts as a trend."""
     shrank_to: int | None = field(default=None, init=False)
     _forecasts: dict[str, Forecast] = field(default_factory=dict, init=False)
     _stabilities: dict[str, Stability] = field(default_factory=dict, init=False)
+    _figures: dict[tuple[str, int], Assessment] = field(default_factory=dict, init=False)
 
     def each(self, tasks: Iterable[Callable[[], T]]) -> list[T]:
         """The results of independent tasks. Only the first may change things."""
@@ -150,31 +159,44 @@ class Evaluator:
             self._stabilities[key] = assess(system, self.forecast(system), self.play, jobs)
         return self._stabilities[key]
 
-    def has_headroom(self, system: System) -> bool:
-        """Whether it keeps up with the goal's extra jobs. Beyond load 1 nobody is asked to."""
-        load = system.load * (1 + self.goal.headroom)
-        if not (self.goal.headroom and has_loads(system) and load < 1):
-            return True
-        return self.stability(at_load(system, load)).finding in ("stable", "untested")
+    def tipping(self, system: System) -> Stability:
+        """`stability`, with the shock that tips a metastable system over."""
+        found = self.stability(system)
+        if found.finding == "metastable" and not found.tipping:
+            found = found.tipped_by(find_tipping(system, self.play), system.unit)
+        return found
 
     def servers_in_twin(self, system: System) -> int:
         return self._for_twin(system).servers.count
 
     def short_run(self, system: System) -> int:
-        """Enough jobs for a first look: a few dozen per slot, where time allows."""
+        """Enough jobs for a first look: a few dozen per slot, where time allows.
+
+        A part of a schedule of faults, or of a trace, can't stand for the rest.
+        """
+        whole = system.servers.faults or self.most_jobs <= _LONGEST_TRACE * max(self.effort, 1)
+        if whole and self.most_jobs < inf:
+            return int(self.most_jobs)
         slots = self.servers_in_twin(system) * system.servers.slots / system.shards
         jobs = max(_SHORT_RUN * self.effort, min(40 * slots, 3 * _SHORT_RUN * self.effort))
         if system.servers.slots > 1:
             filled = _FILLS * slots * min(system.load, 1)
             jobs = max(jobs, min(filled, _LONGEST_SHORT_RUN * self.effort))
         jobs /= max(system.policy.looks(system.widest) * system.shards / _WIDE, 1)
-        return int(min(max(jobs, 500), self.most_jobs))
+        return int(min(max(jobs, 500) + (self.warmup(0) or 0), self.most_jobs))
 
     def run(self, system: System, jobs: int, to_the_end: bool = False) -> Simulated:
         small = self._for_twin(system)
         if small is not system:
             self.shrank_to = small.servers.count
         return self.twin(small, int(min(jobs, self.most_jobs)), to_the_end)
+
+    def figures(self, system: System, length: int) -> Assessment:
+        """Exact ones if there are any, and else the twin's."""
+        key = repr(system), length
+        if key not in self._figures:
+            self._figures[key] = self.by_formula(system) or self.by_twin(system, length)
+        return self._figures[key]
 
     def by_formula(self, system: System) -> Assessment | None:
         """What exact models say, if they give the goal or prove instability."""
@@ -214,13 +236,14 @@ class Evaluator:
         """The figures and the doubts that `simulate` would give. `known` spares the trials."""
         known = known or self.stability(system)
         if known.finding == "unstable":
-            return Assessment(exactly(inf), TWIN, unstable=True)
+            return UNSTABLE
         run = self.run(system, length, to_the_end=known.load is not None)
         jobs, small = run.jobs, self._for_twin(system)
         if run.status == "unstable":
-            return Assessment(exactly(inf), TWIN, unstable=True, jobs=len(jobs))
-        window = choose_window(jobs, None if is_stationary(system) else 0)
-        setting = setting_of(small, _DRIFT, known)
+            return replace(UNSTABLE, jobs=len(jobs))
+        warmup = self.warmup(len(jobs))
+        window = choose_window(jobs, 0 if warmup is None and not is_stationary(system) else warmup)
+        setting = setting_of(small, self.tolerance, known)
         found = measure(jobs, window, 0, setting)
         # The limit for many servers is off by about a constant over their number.
         missing = 1 / small.servers.count - 1 / system.servers.count
@@ -266,11 +289,6 @@ class Evaluator:
     def _for_twin(self, system: System) -> System:
         fitting = max(_TWIN_SLOTS // system.servers.slots, _FEWEST_TWIN_SERVERS)
         return shrunk(system, int(min(fitting, _TWIN_SERVERS) * max(self.effort, 1)))
-
-
-def drops_jobs(system: System) -> bool:
-    """Whether a job can fail for being slow, or for finding a long queue."""
-    return system.patience < inf or system.servers.queue_limit is not None
 
 
 def can_fail(system: System) -> bool:

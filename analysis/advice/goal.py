@@ -23,6 +23,8 @@ class Goal:
     """Requests beyond one copy's, as a share of those."""
     headroom: float = 0.0
     """A policy with spare copies must also keep up with this share more jobs."""
+    any_servers: bool = False
+    """A winner must recover from a burst whether or not servers stop on a cancel."""
 
     @classmethod
     def parse(

@@ -9,7 +9,7 @@ from functools import partial
 from math import inf, isnan
 
 from analysis.advice.delays import DelaySearch
-from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator, drops_jobs, exactly
+from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator, exactly
 from analysis.advice.options import Option, distinct
 from analysis.advice.ranking import (
     DROPS_MORE,
@@ -25,7 +25,7 @@ from analysis.advice.stability import Load, quick_limit, searched_limit
 from analysis.advice.threshold import Threshold, find_threshold
 from analysis.stability import Stability
 from analysis.stability.assessment import UNTESTED
-from analysis.variants import has_loads
+from analysis.variants import drops_jobs, has_loads
 
 _ROUNDS = ((6, 50, 16), (3, 70, 16))
 """How many contenders each round reruns, its work in short runs of one copy per job, and the most
@@ -54,11 +54,13 @@ class Advice:
     """The best option that replicates, and the scenario's own if it does."""
     hurried: bool
     """Whether some of the others' threshold loads were left out for lack of time."""
+    forgone: Entry | None = None
+    """The option that would win, if servers were sure to do as the scenario says."""
 
 
 def glance(evaluator: Evaluator, options: list[Option]) -> Advice:
     """A rough `judge`. Only a leader gets a trial and a longer run, and no other load is tried."""
-    entries = _first_looks(evaluator, options, UNTESTED)
+    entries = first_looks(evaluator, options, UNTESTED)
     plain, seen = entries[0], []
     while (leader := rank(evaluator, entries, plain)[0]) not in seen and not leader.excluded:
         seen.append(leader)
@@ -71,8 +73,14 @@ def judge(evaluator: Evaluator, options: list[Option], search: DelaySearch | Non
     """Rank options, of which the first has no spare copies, and the hedges that a search finds."""
     if search:
         options = distinct([*options, *search.grid(evaluator, options[0].system)])
-    entries = _first_looks(evaluator, options)
-    plain = entries[0]
+    entries = first_looks(evaluator, options)
+    return settle(evaluator, entries, entries[0], search)
+
+
+def settle(
+    evaluator: Evaluator, entries: list[Entry], plain: Entry, search: DelaySearch | None
+) -> Advice:
+    """Go on from the first looks, or from an earlier ranking."""
     for (places, work, longest), steps in zip(_ROUNDS, _DELAY_STEPS, strict=True):
         for _ in range(steps):
             if not (search and _step(evaluator, search, entries, plain)):
@@ -96,6 +104,9 @@ def judge(evaluator: Evaluator, options: list[Option], search: DelaySearch | Non
     replicating = [entry for entry in entries if entry.option.replicates]
     foremost = winner if winner in replicating else next(iter(replicating), None)
     featured = [entry for entry in replicating if entry is foremost or entry.option.given]
+    for entry in entries:
+        if entry.option.given and entry.stability.finding == "metastable":
+            entry.stability = evaluator.tipping(entry.option.system)
     return Advice(entries, plain, winner, [e for e in best if e is not winner], featured, False)
 
 
@@ -130,7 +141,7 @@ def _step(evaluator: Evaluator, search: DelaySearch, entries: list[Entry], plain
     near = search.around(best.option, [entry.option for entry in hedges])
     flat = _is_flat(best, hedges)
     near = [o for o in near if (helps if o.copies > best.option.copies else not flat)]
-    new = _first_looks(evaluator, distinct(known + near)[len(known) :])
+    new = first_looks(evaluator, distinct(known + near)[len(known) :])
     short = [e for e in new if best.found.jobs > e.found.jobs > 0]
     _lengthen(
         evaluator, [e for e in short if not (e.found.unstable or e.found.exact)], best.found.jobs
@@ -141,7 +152,8 @@ def _step(evaluator: Evaluator, search: DelaySearch, entries: list[Entry], plain
 
 def _is_flat(best: Entry, hedges: list[Entry]) -> bool:
     """Whether the delays on either side do about as well, so that there is nothing to find."""
-    row = [entry for entry in hedges if entry.option.copies == best.option.copies]
+    row = [e for e in hedges if e.option.copies == best.option.copies]
+    row = [entry for entry in row if entry.option.same_limits(best.option)]
     row.sort(key=lambda entry: entry.option.delay or 0)
     place = row.index(best)
     near = row[max(place - 1, 0) : place + 2]
@@ -149,7 +161,7 @@ def _is_flat(best: Entry, hedges: list[Entry]) -> bool:
     return len(near) > 1 and all(not e.excluded and e.found.goal.value <= level for e in near)
 
 
-def _first_looks(
+def first_looks(
     evaluator: Evaluator, options: list[Option], known: Stability | None = None
 ) -> list[Entry]:
     looks = evaluator.each(partial(_first_look, evaluator, option, known) for option in options)
@@ -240,7 +252,7 @@ def _threshold(
     evaluator: Evaluator, entry: Entry, plain: Entry, jobs: int | None
 ) -> Threshold | None:
     if drops_jobs(plain.option.system):
-        own = base = exactly(1)
+        own, base = (e.limit.estimate if e.limit else exactly(1) for e in (entry, plain))
     elif entry.limit and plain.limit:
         own, base = entry.limit.estimate, plain.limit.estimate
     else:

@@ -1,48 +1,33 @@
 """What the advice rests on, in sentences."""
 
 from collections.abc import Iterator
-from math import inf, isfinite
+from math import inf
 
-from analysis.advice.evaluator import TWIN, Evaluator, can_fail, drops_jobs
+from analysis.advice.evaluator import TWIN, Evaluator, can_fail
 from analysis.advice.judgement import Advice
 from analysis.advice.options import pick_of, ruled_out
-from analysis.advice.ranking import Entry
 from analysis.advice.runtime_model import SecondOpinion, described
 from analysis.advice.targets import Target
+from analysis.variants import drops_jobs
 
 
 def runtime_model(advice: Advice, second: SecondOpinion | None) -> Iterator[str]:
-    """The assumption, and what the answer would be under the other one."""
+    """The assumption, and the answer under the other one if that differs."""
     system = advice.plain.option.system
     yield f"This rests on 'runtime: {system.workload.runtime}': {described(system)}."
-    if second is None:
+    if second is None or (second.former and second.former is second.advice.winner):
         return
-    winner, former, setting = second.advice.winner, second.former, second.contrast.setting
-    if winner is None:
-        answer = "no option would do"
-    elif winner is second.advice.plain:
-        answer = f"none was shown to beat {winner.option.name}"
-    else:
-        answer = f"the best would be {winner.option.name}, {_would_be(winner, second.advice)}"
-    if former and former not in (winner, second.advice.plain):
-        answer += f"; {former.option.name} would be {_would_be(former, second.advice)}"
-    hint = f" For the whole answer, add --set {setting}." if setting else ""
+    winner, setting = second.advice.winner, second.contrast.setting
+    answer = "no option would do"
+    if winner is second.advice.plain:
+        answer = f"nothing was shown to beat {winner.option.name}"
+    elif winner:
+        answer = f"the best would be {winner.option.name}"
+    hint = f", or add --set {setting}" if setting else ""
     yield (
-        f"If {second.contrast.premise}, then in a short look at {len(second.advice.entries)} "
-        f"options {answer}. Latencies of single requests can't tell which holds: send some "
-        f"requests twice, and compare.{hint}"
+        f"If {second.contrast.premise}, then in a short look {answer}. To find out, send some "
+        f"requests twice and compare{hint}."
     )
-
-
-def _would_be(entry: Entry, advice: Advice) -> str:
-    ratio, base = entry.ratio.value, advice.plain.option.name
-    if entry.excluded:
-        return f"ruled out ({entry.excluded})"
-    if not isfinite(advice.plain.found.goal.value):
-        return f"better than {base} ({advice.plain.excluded})"
-    if not isfinite(ratio):
-        return f"worse than {base}"
-    return f"about {abs(1 - ratio):.0%} {'below' if ratio < 1 else 'above'} {base}"
 
 
 def _choice(advice: Advice) -> Iterator[str]:
@@ -82,7 +67,7 @@ def notes(advice: Advice, evaluator: Evaluator, target: Target | None) -> Iterat
     if drops_jobs(system):
         yield (
             "Responses are those of successful jobs, so an option that drops more jobs than "
-            "another can't win. Overload shows as dropped jobs here, so no limit is given."
+            "another can't win. A limit is given only for one that can collapse below load 1."
         )
     elif can_fail(system):
         yield "Responses are those of successful jobs, which flatters an option that loses many."
@@ -90,5 +75,7 @@ def notes(advice: Advice, evaluator: Evaluator, target: Target | None) -> Iterat
         yield "The mean runtime is infinite, so no load is defined."
     if system.servers.faults:
         yield "The figures are for this schedule of faults, so no other loads were tried."
+    if not system.servers.faults and 0 < max(simulated, default=0) < evaluator.most_jobs < inf:
+        yield f"The trace has {evaluator.most_jobs:,} jobs. Raise --effort to run all of them."
     if advice.hurried:
         yield "Time ran out, so some threshold loads are missing. Raise --effort for more."

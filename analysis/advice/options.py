@@ -79,6 +79,10 @@ class Option:
         policy = self.system.policy
         return policy.budget if isinstance(policy, Hedge) else None
 
+    def same_limits(self, other: "Option") -> bool:
+        """Whether both are hedges that differ only in their fixed delay and their copies."""
+        return None not in (self.delay, other.delay) and self.budget == other.budget
+
     @property
     def replicates(self) -> bool:
         return self.copies > self.system.policy.copies_needed()

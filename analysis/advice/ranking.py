@@ -3,16 +3,18 @@
 from dataclasses import dataclass
 from math import inf, isfinite, isnan
 
+from analysis.advice.conditions import Condition, demands
 from analysis.advice.dropping import drops_more, excess_drops
-from analysis.advice.evaluator import APPROXIMATE, Assessment, Evaluator, drops_jobs, exactly
+from analysis.advice.evaluator import APPROXIMATE, UNSTABLE, Assessment, Evaluator, exactly
 from analysis.advice.options import Option
 from analysis.advice.stability import Load
 from analysis.advice.threshold import Threshold
 from analysis.measurement import TRENDING
 from analysis.stability import Stability
-from analysis.stability.assessment import NEAR_THE_LIMIT
+from analysis.stability.assessment import NEAR_THE_LIMIT, UNTESTED
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.means import TOO_FEW
+from analysis.variants import drops_jobs
 
 _SURE = 0.99
 """The confidence for saying that one option beats another. The best of many is partly luck."""
@@ -40,8 +42,10 @@ class Entry:
     """Why it can't win."""
     borderline: str | None = None
     """The constraint that lies within its interval."""
-    cramped: bool = False
-    """Whether it was found to lack the goal's headroom."""
+    fragile: Condition | None = None
+    """Where it was found not to be safe."""
+    harmful: bool = False
+    """Whether it recovers there, and is only worse than one copy."""
     may_drop_more: "Entry | None" = None
     """An option that seems to complete more jobs, though the runs can't tell."""
 
@@ -73,13 +77,60 @@ def extra_requests(entry: Entry, plain: Entry) -> Estimate:
 
 
 def rank(evaluator: Evaluator, entries: list[Entry], plain: Entry) -> list[Entry]:
-    """Headroom takes a trial, so only an option that would win is asked for it."""
+    """Trials take time, so an option may be spared them until it would win."""
     while True:
         ranked = _sorted(evaluator, entries, plain)
-        first = choose(contenders(evaluator, ranked), plain) if evaluator.goal.headroom else None
-        if not (first and first.option.replicates) or evaluator.has_headroom(first.option.system):
+        first = choose(contenders(evaluator, ranked), plain)
+        if first is None:
             return ranked
-        first.cramped = True
+        if first.stability is UNTESTED:
+            first.stability = evaluator.stability(first.option.system)
+        if first.stability.finding == "unstable":
+            first.found = UNSTABLE
+        if first.found.unstable or first.stability.doubt:
+            continue
+        if _is_safe(evaluator, first, plain):
+            return ranked
+        _rule_out_keener(evaluator, first, ranked, plain)
+
+
+def _is_safe(evaluator: Evaluator, entry: Entry, plain: Entry) -> bool:
+    system, spare = entry.option.system, entry.option.replicates
+    for condition in demands(evaluator.goal, system, headroom=spare):
+        recovers = evaluator.stability(condition.system).finding == "stable"
+        if not recovers or (spare and _does_harm(evaluator, condition, entry, plain)):
+            entry.fragile, entry.harmful = condition, recovers
+            return False
+    return True
+
+
+def _does_harm(evaluator: Evaluator, condition: Condition, entry: Entry, plain: Entry) -> bool:
+    """Whether it surely loses to one copy on servers that run on. Full queues can be stable too."""
+    system = condition.system
+    if condition.code != "servers-run-on" or system.rate != entry.option.system.rate:
+        return False
+    one = system.model_copy(update={"policy": plain.option.system.policy})
+    jobs = evaluator.short_run(system)
+    ours, theirs = (evaluator.figures(each, jobs) for each in (system, one))
+    if drops_more(evaluator.goal, theirs, ours):
+        return False
+    return drops_more(evaluator.goal, ours, theirs) or loses(evaluator.ratio(ours, theirs))
+
+
+def _rule_out_keener(
+    evaluator: Evaluator, failed: Entry, ranked: list[Entry], plain: Entry
+) -> None:
+    """A hedge that goes sooner or further than an unsafe one is spared its own trial."""
+    kin = [e for e in ranked if e.option.same_limits(failed.option) and not e.excluded]
+    if len(kin) < 2:
+        return
+    gentlest = max(kin, key=lambda entry: (-entry.option.copies, entry.option.delay))
+    _is_safe(evaluator, gentlest, plain)
+    for unsafe in (entry for entry in (gentlest, failed) if entry.fragile):
+        for entry in kin:
+            sooner = (entry.option.delay or 0) <= (unsafe.option.delay or 0)
+            if sooner and entry.option.copies >= unsafe.option.copies and not entry.fragile:
+                entry.fragile, entry.harmful = unsafe.fragile, unsafe.harmful
 
 
 def _sorted(evaluator: Evaluator, entries: list[Entry], plain: Entry) -> list[Entry]:
@@ -120,8 +171,9 @@ def _constraints(evaluator: Evaluator, entry: Entry, plain: Entry) -> tuple[str 
         return words.get(entry.stability.finding, NEAR_THE_LIMIT), None
     if not isfinite(found.goal.value):
         return "no job succeeded" if isnan(found.goal.value) else f"infinite {goal.metric}", None
-    if entry.cramped:
-        return f"may not keep up with {goal.headroom:.0%} more jobs", None
+    if condition := entry.fragile:
+        fault = "may not keep up" if condition.code == "more-traffic" else "may collapse"
+        return f"{'does harm' if entry.harmful else fault} {condition.phrase}", None
     margins = {}
     if goal.max_cost is not None:
         cap = goal.max_cost * (_plain_cost(plain) if goal.relative_cost else 1)

@@ -4,7 +4,7 @@ A model gives it where one proves it, as does a many-server model with 20 server
 copy. Otherwise the twin gets all of a run's jobs at once, and the pace at which they leave is the
 capacity. That fails with unequal servers, classes, hedging, probes, retries, fan-out, or a
 discipline other than `fcfs`. There a bisection tries a full system at five loads. A system that
-drops jobs has no limit.
+drops jobs has a limit only if it can collapse below load 1.
 """
 
 from dataclasses import dataclass, replace
@@ -12,10 +12,11 @@ from math import inf
 
 import numpy as np
 
-from analysis.advice.evaluator import TWIN, Evaluator, can_fail, drops_jobs, exactly
-from analysis.stability.assessment import Stability, try_from_full
+from analysis.advice.evaluator import TWIN, Evaluator, can_fail, exactly
+from analysis.stability import Stability
+from analysis.stability.trial import try_at
 from analysis.statistics import Estimate, mean_of
-from analysis.variants import at_load, servers_alike, with_arrivals
+from analysis.variants import at_load, drops_jobs, servers_alike, with_arrivals
 from dispatcher.system import System
 from workloads.arrivals import Poisson
 
@@ -28,6 +29,7 @@ _BATCH_DEPTH = 2
 _BISECTIONS = 5
 _HIGHEST = 2.0
 """Where a search begins, if no model bounds the limit."""
+_FULL = 1.0
 _SEARCH_SHARE = 0.4
 
 
@@ -70,26 +72,27 @@ def quick_limit(evaluator: Evaluator, system: System, jobs: int) -> Load | None:
 
 def searched_limit(evaluator: Evaluator, system: System) -> Load | None:
     """Bisect on whether a full system recovers. The range is what the trials showed for sure."""
-    if drops_jobs(system):
-        return None  # Beyond its capacity it loses jobs, and that is no matter of stability.
     least, most, _ = _bounds(evaluator, system)
-    sure = in_line_with(
-        evaluator.stability(system), system, Estimate(least, least, min(most, _HIGHEST))
-    )
-    low, high = keeps_up, fails = sure.low, sure.high
-    for _step in range(_BISECTIONS):
-        load = (low + high) / 2
-        trial = try_from_full(
-            at_load(system, load), evaluator.play, _SEARCH_SHARE * evaluator.effort
-        )
-        if trial is None:
+    highest = _HIGHEST
+    if drops_jobs(system):  # Beyond load 1 it loses jobs, and that is no matter of stability.
+        highest = _FULL
+        if system.patience == inf and system.policy.most_copies(system.widest) == 1:
             return None
-        keeps_up = load if trial.outcome == "keeps up" else keeps_up
-        fails = load if trial.outcome == "overloaded" else fails
-        low, high = (
-            (load, high) if trial.outcome == "keeps up" or trial.offered < 1 else (low, load)
-        )
-    if fails == _HIGHEST < most:
+    if system.policy.holds_back():
+        least = 0  # Below a bound on its work, a hedge can still keep the queues long.
+    known, top = evaluator.stability(system), min(most, highest)
+    sure = in_line_with(known, system, Estimate(min(least, top), min(least, top), top))
+    low, high = keeps_up, fails = sure.low, sure.high
+    for _step in range(_BISECTIONS - drops_jobs(system)):
+        load = (low + high) / 2
+        found = try_at(at_load(system, load), evaluator.play, _SEARCH_SHARE * evaluator.effort)
+        if found is None:
+            return None
+        recovers, offered = found
+        keeps_up = load if recovers else keeps_up
+        fails = load if recovers is False else fails
+        low, high = (load, high) if recovers or (recovers is None and offered < 1) else (low, load)
+    if fails >= highest < most:
         return None
     return Load(Estimate((low + high) / 2, keeps_up, fails, doubt="a rough search"), TWIN)
 
@@ -98,7 +101,8 @@ def in_line_with(known: Stability, system: System, limit: Estimate) -> Estimate:
     """A trial at the scenario's own load outranks a short estimate of the limit."""
     if known.finding == "stable":
         return limit.within(system.load)
-    return limit.within(0, system.load) if known.finding in ("unstable", "metastable") else limit
+    fails = known.finding in ("unstable", "metastable", "collapsed")
+    return limit.within(0, system.load) if fails else limit
 
 
 def _approximate_limit(evaluator: Evaluator, system: System) -> Load | None:

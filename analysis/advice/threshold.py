@@ -11,10 +11,10 @@ from math import inf, isfinite, log
 from typing import Literal
 
 from analysis.advice.dropping import drops_more
-from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator, drops_jobs, exactly
+from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator, exactly
 from analysis.stability import Stability
 from analysis.statistics import Estimate
-from analysis.variants import at_load
+from analysis.variants import at_load, drops_jobs
 from dispatcher.system import System
 
 _FORMULA_STEPS = 9

@@ -1,22 +1,25 @@
 """The advice in sentences, and as JSON."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from math import ceil, isfinite, log10
 from typing import Any
 
 from analysis.advice.dropping import drops_more
-from analysis.advice.evaluator import TWIN, Evaluator, can_fail, drops_jobs
+from analysis.advice.evaluator import TWIN, Evaluator, can_fail
 from analysis.advice.goal import Goal
 from analysis.advice.hedges import best_hedge, delay_of, on_hedging
 from analysis.advice.judgement import Advice
 from analysis.advice.notes import notes, runtime_model
 from analysis.advice.ranking import DROPS_MORE, Entry, beats, extra_requests, loses, unsettled
 from analysis.advice.runtime_model import SecondOpinion
+from analysis.advice.survival import Survival
+from analysis.advice.survival_wording import as_row, on_collapse, on_forgone, on_retries
 from analysis.advice.targets import Target
 from analysis.statistics import Estimate
 from analysis.statistics.estimate import finite
-from analysis.variants import has_loads
+from analysis.variants import drops_jobs, has_loads
+from dispatcher.client_schema import Retry
 from dispatcher.system import System
 from workloads.phrases import shown
 
@@ -30,11 +33,17 @@ def as_json(
     evaluator: Evaluator,
     second: SecondOpinion | None = None,
     target: Target | None = None,
+    survived: Sequence[Survival] = (),
+    retries: Retry | None = None,
 ) -> dict[str, Any]:
-    """Everything that `testbed advise` says. An infinite or unknown number is null."""
+    """Everything that `testbed advise` says. An infinite or unknown number is null.
+
+    `retries` are the scenario's, if they had to be given a budget.
+    """
     goal, winner = evaluator.goal, advice.winner
     system = advice.plain.option.system
     featured = advice.featured if has_loads(system) else []
+    headline, *rest = _verdict(advice, goal.metric)
     return {
         "load": finite(system.load),
         "rate": system.rate,
@@ -50,7 +59,9 @@ def as_json(
         "baseline": advice.plain.option.name,
         "ties": [entry.option.name for entry in advice.ties],
         "answer": [
-            *_verdict(advice, goal.metric),
+            " ".join([headline, *on_collapse(survived), *on_retries(retries)]),
+            *rest,
+            *on_forgone(advice, goal.metric),
             *on_hedging(advice, goal.metric),
             *map(_loads, featured),
             *runtime_model(advice, second),
@@ -59,6 +70,9 @@ def as_json(
         "notes": list(notes(advice, evaluator, target)),
         "runtime": system.workload.runtime,
         "other_runtime": second and _second(second),
+        "survives": [as_row(row) for row in survived],
+        "if_servers_stop": advice.forgone and advice.forgone.option.name,
+        "retry_budget": retries and retries.model_dump(mode="json")["budget"],
         "options": [_entry(entry, advice.plain) for entry in advice.entries],
         **(target.as_json(winner.option if winner else None) if target else {}),
     }

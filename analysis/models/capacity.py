@@ -1,5 +1,7 @@
 """No policy is stable once its jobs need more work than the servers can do."""
 
+from math import inf
+
 from analysis.models.case import Case
 from analysis.models.features import Feature
 from analysis.models.findings import Findings, Limit, require
@@ -40,6 +42,24 @@ def work_balance(case: Case) -> Findings:
     work = _least_work(case) * case.needed_shards
     require(work > 0, "a job may need no work at all")
     yield Limit("upper-bound", case.slots * sum(case.system.servers.speed_list) / work)
+
+
+@model(
+    "Redundancy-d under sharing",
+    {"redundancy-d"},
+    {Feature.SHARING, Feature.SHARED_SIZE, Feature.SPEED, Feature.SLOTS, Feature.GROUPS},
+)
+def under_sharing(case: Case) -> Findings:
+    """Raaijmakers, Borst and Boxma, "Stability of Redundancy Systems with Processor Sharing".
+
+    Among long queues all of a job's copies advance alike, so each gets the work of the shortest.
+    It gives a limit and no figures.
+    """
+    require(case.has(Feature.SHARING), "it needs processor sharing")
+    require(case.d == int(case.d), "it needs a whole d")
+    work = case.d * _least(case, 1)
+    require(0 < work < inf, "it needs a shortest copy whose mean is finite and above 0")
+    yield Limit("exact", case.servers * case.slots * case.speed / work)
 
 
 def _least_work(case: Case) -> float:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.stability.filling import favours_short
 from analysis.statistics.estimate import critical
 from dispatcher.rows import Batch, Rows
 from dispatcher.system import System
@@ -50,9 +51,8 @@ class Books:
         self._kind = kinds_of_server(system)
         self._slots = system.servers.slots
         self._servers = np.bincount(self._kind)
-        # There a copy may start at once however long the queue, and the longest stay behind. So
-        # neither a wait nor a queue's length says how much work there is.
-        self._favours_short = system.servers.discipline in ("srpt", "processor-sharing")
+        # There neither a wait nor a queue's length says how much work there is.
+        self._favours_short = favours_short(system)
         self._dispatcher_queues = system.policy.holds_back()
         self._variability = min(system.workload.runtimes().variability(), _MOST_VARIABILITY)
         self._totals = [np.zeros((5, len(self._servers)))]
@@ -137,6 +137,7 @@ def kinds_of_server(system: System) -> Ints:
     if not system.policy.built_in() and servers.count <= _FEW_SERVERS:
         return np.arange(servers.count)
     traits = [np.array(servers.speed_list), np.array(servers.slowdown_index)]
+    traits += [np.isin(np.arange(servers.count), fault.servers) for fault in servers.faults]
     chances = system.policy.first_choice(system)
     if system.workload.classes:
         for place, pool in enumerate(system.pools):

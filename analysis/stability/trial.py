@@ -1,132 +1,255 @@
-"""One run of the twin whose only question is whether the servers keep up.
+"""A trial: two runs of the twin on the same jobs, one started full and one empty.
 
-A full start is a burst of `DEPTH` jobs a slot, or three times `policy_depth` if that is more.
-Poisson arrivals at the scenario's rate follow. The system keeps up if every kind of server is
-surely offered less than 1, or its queues have come down and are level. It is overloaded if some
-kind is surely offered more than 1. Far from the limit a trial ends after a few bursts' worth of
-jobs, and otherwise at its `budget`.
+With the same jobs, the two runs of a stable system soon go alike, so a small difference can be told
+from chance. The trial ends once the full start has come back, once it has plainly stopped coming
+back, or at the budget of its `Plan`.
 """
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from math import ceil, inf, log2
+from math import inf, isnan
 from typing import Literal
 
 import numpy as np
 
 from analysis.stability.balance import Books
-from dispatcher.feed import DRAWN_AT_ONCE
-from dispatcher.rows import Batch, Rows
+from analysis.stability.figures import Figures, Ledger
+from analysis.stability.filling import (
+    BURSTS_PER_TRIAL,
+    Plan,
+    fill,
+    less_patient,
+    miniature,
+    plan_for,
+)
+from analysis.stability.twin import Player
+from analysis.variants import drops_jobs
 from dispatcher.system import System
 
-Look = tuple[Batch, Rows]
-"""What the dispatcher has learnt, and each queue's length."""
-Player = Callable[[System, int, int], Iterator[Look]]
-"""Given `burst` and `step`: `burst` jobs come at once, or within one time-out, and the rest at the
-system's rate, without end. There is a look after the burst, and after every `step` more jobs."""
+Balance = Literal["keeps up", "overloaded", "undecided"]
 
-DEPTH = 25
-"""The jobs for each slot that make a system full."""
-_LEAST_DEPTH = 4
-_FEWEST_JOBS = 1024
-MOST_JOBS = 300_000
-_LONGEST = 10_000_000
-_MOST_COPIES = 1_200_000
-BURSTS_PER_TRIAL = 6
 _MOST_BACKLOG = 250_000
 _LEVEL = 0.02
 """Queues that surely grow by less than this share of their traffic count as level."""
 _RUNAWAY = 4
+_ALIKE = 0.05
+"""Responses and backlogs within this share of each other are the same."""
+_LASTING = 12
+"""A difference that hardly shrinks has lasted after so many bursts' worth of jobs."""
+_TOO_SLOW = 40
+"""And any difference that feeds on extra work after so many."""
+_PRESSED = 0.8
+SATURATED = 0.95
+_COLLAPSED = 0.8
+"""The share of the goodput that one copy could have, below which a system has collapsed."""
+_NONE = 0.001
+
+
+class Start:
+    """One of the two runs."""
+
+    def __init__(self, system: System, play: Player, plan: Plan, number: int = 0) -> None:
+        self.system, self.plan = system, plan
+        self.twin = play(system, number)
+        self.ledger = Ledger(system, 0.0)
+        self._books = Books(system)
+        self.filled = self.backlog = self.copies = 0
+        self.offered = 0.0
+        """The load on the kind of server that has the most."""
+        self._draining = inf
+
+    def fill(self) -> float:
+        """Make it full, and give the time at which it is."""
+        batch, lengths = fill(self.twin, self.system, self.plan)
+        self._books.add(batch, lengths)
+        self.filled = self.backlog = batch.backlog
+        self.ledger = Ledger(self.system, batch.now)
+        return batch.now
+
+    def wait(self, until: float) -> None:
+        self.twin.wait(until)
+        self.ledger = Ledger(self.system, until)
+
+    @property
+    def jobs(self) -> int:
+        return self.ledger.jobs
+
+    def advance(self) -> None:
+        batch, lengths = self.twin.play(self.plan.step)
+        self._books.add(batch, lengths)
+        self.ledger.add(batch, self.plan.step)
+        self.backlog = batch.backlog
+        self.copies += len(batch.copies)
+        if self.filled and self.backlog <= self.filled / 2:
+            # A policy that fills idle servers looks fully loaded once the burst is gone.
+            self._draining = min(
+                self._draining, self.jobs / (self.jobs + self.filled - self.backlog)
+            )
+
+    def spent(self, beside: int = 0) -> bool:
+        """Whether the budget is used up, given the copies of the other start."""
+        plan = self.plan
+        crowded = self.backlog > plan.burst + _MOST_BACKLOG
+        costly = self.copies + beside > plan.copies and self.jobs >= plan.burst / 2
+        return self.jobs + plan.burst >= plan.jobs or crowded or costly
+
+    def balance(self, last: bool) -> Balance:
+        """Whether the servers get more work than they can do. Only a full start can pass early.
+
+        Queues that grow may be filling, so an overload counts early only once they are very long.
+        """
+        found, full = self._books.balance(), bool(self.filled)
+        self.offered = float(found.offered.max())
+        runaway = self.plan.burst * (_RUNAWAY if full else 1)
+        if (found.at_least > 1).any() and (last or self.backlog >= runaway):
+            return "overloaded"
+        # What a job costs takes a while to settle, for the servers start in step with each other.
+        unsettled = 0 if last else (self.system.concurrency / self.jobs) ** 0.5 if full else inf
+        level = (found.spare if last else full & found.drained) & (found.growth < _LEVEL)
+        if not np.all(level | (found.at_most + unsettled < 1)):
+            return "undecided"
+        if level.all():
+            self.offered = min(self.offered, self._draining)
+        return "keeps up"
+
+    def collapsed(self) -> bool:
+        """Whether no job succeeds, or the servers never rest and yet many jobs are dropped."""
+        late = self.ledger.latest(0.5)
+        if late.success < _NONE:
+            return True
+        possible = 1 / max(self.system.load, 1)
+        lost = late.busy > SATURATED and 1 - late.unserved < _COLLAPSED * possible
+        return lost and drops_jobs(self.system) and late.jobs * possible >= 100
 
 
 @dataclass(frozen=True)
 class Trial:
-    """How a trial ended."""
+    """How the full start fared, and both starts as they were then."""
 
-    outcome: Literal["keeps up", "overloaded", "undecided"]
+    outcome: Literal["comes back", "stays", "overloaded", "collapsed", "undecided"]
     offered: float
-    """The load on the kind of server that has the most."""
-    jobs: int
+    full: Start
+    empty: Start
+    wasteful: bool = False
+    """Whether long queues made for extra work at some time."""
 
 
-def policy_depth(system: System) -> float:
-    """The jobs for each slot beyond which longer queues change no policy's or client's ways."""
-    traits, patience = system.policy.traits(), system.patience
-    wait = traits.delay * system.policy.most_copies(system.widest) + 2 * system.network.delay
-    wait += patience if patience < inf else 0
-    served = min(system.saturation, system.rate * 100) / system.concurrency
-    return max(traits.threshold / system.servers.slots, wait * served)
+def is_bounded(system: System) -> bool:
+    """Whether no backlog can grow without end. A user's policy may hoard jobs."""
+    hoards = system.policy.holds_back() and not system.policy.built_in()
+    limited = system.servers.queue_limit is not None and (system.patience < inf or not hoards)
+    return limited or (system.patience < inf and system.cancellation.when != "never")
 
 
-def budget(system: System, jobs: int) -> int:
-    """The most jobs in a trial. A run of more `jobs` than that earns a trial as long."""
-    return max(min(MOST_JOBS, _MOST_COPIES // _effort(system)), min(jobs, _LONGEST))
+def run_trial(system: System, play: Player, plan: Plan) -> Trial:
+    """A small system may get out of trouble by luck, so one that wastes work is tried again."""
+    trial = _round(system, play, plan, 0)
+    for number in (1, 2):
+        if trial.outcome != "comes back" or not trial.wasteful or plan.burst > 4096:
+            break
+        again = _round(system, play, plan, number)
+        trial = replace(again, offered=trial.offered) if again.outcome == "comes back" else again
+    return trial
 
 
-def _effort(system: System) -> int:
-    """A job's messages. Once queues are long, a policy that knows them sends few copies."""
-    policy, looks = system.policy, system.policy.looks(system.widest)
-    few = policy.reads_queues and policy.view == "local"
-    return (min(looks, 4 + looks // 25) if few else looks) * system.shards * system.attempts
-
-
-def burst_for(system: System, most: int) -> int | None:
-    """The jobs that fill the system, or None if a trial of `most` jobs has no room for them."""
-    slots, room = system.concurrency, most // BURSTS_PER_TRIAL
-    own = 3 * policy_depth(system)
-    if not slots * max(own, _LEAST_DEPTH) <= room:
-        return None
-    return min(max(ceil(slots * max(own, DEPTH)), _FEWEST_JOBS), room)
-
-
-def run_trial(system: System, play: Player, burst: int, most: int, full: bool) -> Trial:
-    """Run from a full system or an empty one, until the answer is plain or `most` jobs have come.
-
-    A hedge at a running quantile lags behind rising responses, so it sends too many copies for as
-    long as the queues grow. That can last longer than any trial, and still end. So an overload
-    counts only if it remains when the hedge is held to its steady share of copies.
-    """
-    steady_form = system.policy.traits().steady_form
-    if steady_form is None:
-        return _run(system, play, burst, most, full, _RUNAWAY if full else 1)
-    found = _run(system, play, burst, most, full, inf)
-    if found.outcome != "overloaded":
-        return found
-    held = system.model_copy(update={"policy": steady_form})
-    steady = _run(held, play, burst, most, True, _RUNAWAY)
-    return steady if steady.outcome == "overloaded" else replace(steady, outcome="undecided")
-
-
-def _run(system: System, play: Player, burst: int, most: int, full: bool, bursts: float) -> Trial:
-    """Only a full system can pass early, since an empty one may tip over at any time.
-
-    Queues that grow may be filling, so an overload ends it early only once they hold `bursts`.
-    """
-    step = min(2 ** max(int(log2(burst / 16)), 0), DRAWN_AT_ONCE)
-    books, start = Books(system), burst if full else 0
-    runaway, due = burst * bursts, 2.0 * burst
-    draining, copies_left = inf, 2 * most * _effort(system)
-    for batch, lengths in play(system, start, step):
-        books.add(batch, lengths)
-        since, last = batch.arrived - start, batch.arrived >= most
-        last |= batch.backlog > burst + _MOST_BACKLOG
-        copies_left -= len(batch.copies)  # At a light load it may send many after all.
-        last |= copies_left < 0 and since >= burst / 2
-        if full and since > 0 and batch.backlog <= burst / 2:
-            # A policy that fills idle servers looks fully loaded once the burst is gone.
-            draining = min(draining, since / (batch.arrived - batch.backlog))
-        if since < due and not last:
+def _round(system: System, play: Player, plan: Plan, number: int) -> Trial:
+    full, empty = (Start(system, play, plan, number) for _ in range(2))
+    empty.wait(full.fill())
+    bounded, due = is_bounded(system), float(plan.burst)
+    kept_up: float | None = None  # the load, when that was first plain
+    wasteful = False
+    while True:
+        full.advance()
+        empty.advance()
+        last = full.spent(empty.copies)
+        if full.jobs < due and not last:
             continue
-        due *= 1.25
-        found = books.balance()
-        load = float(found.offered.max())
-        # What a job costs takes a while to settle, for the servers start in step with each other.
-        unsettled = 0 if last else (system.concurrency / since) ** 0.5 if full else inf
-        level = (found.spare if last else full & found.drained) & (found.growth < _LEVEL)
-        if (found.at_least > 1).any() and (last or batch.backlog >= runaway):
-            return Trial("overloaded", load, batch.arrived)
-        if np.all(level | (found.at_most + unsettled < 1)):
-            return Trial("keeps up", min(load, draining) if level.all() else load, batch.arrived)
-        if last or batch.backlog >= 4 * runaway:
-            return Trial("undecided", load, batch.arrived)
-    raise AssertionError("a player never runs out of jobs")
+        due *= 1.2
+        ours, theirs = (start.ledger.latest(0.25) for start in (full, empty))
+        balance = full.balance(last)
+        if balance == "keeps up" and kept_up is None:
+            kept_up = full.offered
+        wasteful |= _feeds_itself(system, full.ledger.latest(1), empty.ledger.latest(1))
+        offered = full.offered if kept_up is None else kept_up
+        ended = Trial("undecided", offered, full, empty, wasteful)
+        lasted = last or full.jobs >= 4 * plan.burst
+        if empty.collapsed() and (lasted or empty.ledger.latest(0.5).success == 0):
+            return replace(ended, outcome="collapsed")
+        if balance == "overloaded":
+            return replace(ended, outcome="overloaded", offered=full.offered)
+        if _is_back(ours, theirs) and (bounded or balance == "keeps up") and not empty.collapsed():
+            return replace(ended, outcome="comes back")
+        if _stays(full, empty, last):
+            return replace(ended, outcome="stays", offered=full.offered)
+        if last:
+            # One very long job of the burst can outlast any trial.
+            mostly = balance == "keeps up" and ours.backlog - theirs.backlog < full.filled / 2
+            harmless = mostly and not _feeds_itself(system, ours, theirs)
+            return replace(ended, outcome="comes back") if harmless else ended
+
+
+def _is_back(ours: Figures, theirs: Figures) -> bool:
+    """Whether the full start does no worse than the empty one."""
+    return (
+        1 - ours.success <= (1 - theirs.success) * (1 + _ALIKE) + _NONE
+        and ours.response <= theirs.response * (1 + _ALIKE)
+        and ours.copies <= theirs.copies * (1 + _ALIKE / 5)
+        and ours.backlog <= theirs.backlog * (1 + _ALIKE) + 1
+    )
+
+
+def _feeds_itself(system: System, ours: Figures, theirs: Figures) -> bool:
+    """Whether the full start's servers are kept busy by work that the empty one's are spared."""
+    variability = min(system.workload.runtimes().variability(), 30)
+    noise = 3 * (2 * variability / ours.jobs) ** 0.5
+    more = ours.copies > 1.02 * theirs.copies or ours.cost > theirs.cost * (1.03 + noise)
+    fails = ours.success < theirs.success - 0.01 or isnan(ours.success)
+    return ours.busy > _PRESSED and (more or fails)
+
+
+def _stays(full: Start, empty: Start, last: bool) -> bool:
+    """Whether a difference feeds on itself, and has lasted with no end in sight."""
+    jobs, bursts = full.jobs, full.jobs / full.plan.burst
+    quarters = [
+        [start.ledger.between(jobs * k / 4, jobs * (k + 1) / 4) for start in (full, empty)]
+        for k in (2, 3)
+    ]
+    if not (last or bursts >= _LASTING) or any(_is_back(*pair) for pair in quarters):
+        return False
+    if not all(_feeds_itself(full.system, *pair) for pair in quarters):
+        return False
+    before, after = (ours.backlog - theirs.backlog for ours, theirs in quarters)
+    return bursts >= _TOO_SLOW or 16 * (before - after) <= max(after, 0)
+
+
+def run_on(start: Start, jobs: float) -> Balance:
+    """Run one start alone, for so many jobs in all if that makes its balance plain."""
+    due = max(2.0 * start.plan.burst, start.jobs)
+    while True:
+        last = start.spent()
+        if start.jobs >= due or last:
+            due *= 1.25
+            calm = start.jobs >= jobs and start.backlog < start.plan.burst / 4
+            balance = start.balance(last or calm)
+            if last or balance == "keeps up" or (balance == "overloaded" and not calm):
+                return balance
+        start.advance()
+
+
+def try_at(system: System, play: Player, share: float) -> tuple[bool | None, float] | None:
+    """For a search: whether it recovers, if a share of the budget can tell, and the offered load.
+
+    Where long queues can't change what a job sends, keeping up is recovering, which is seen sooner.
+    """
+    small = less_patient(miniature(system))
+    if system.servers.work.real or not (plan := plan_for(small)):
+        return None
+    plan = replace(plan, jobs=max(int(plan.jobs * share), BURSTS_PER_TRIAL * plan.burst))
+    if drops_jobs(system) or system.policy.holds_back():
+        trial = _round(small, play, plan, 0)
+        lagging = trial.outcome == "overloaded" and system.policy.traits().steady_form
+        known = trial.outcome != "undecided" and not lagging
+        return (trial.outcome == "comes back" if known else None), trial.offered
+    full = Start(small, play, plan)
+    full.fill()
+    balance = run_on(full, inf)
+    return (None if balance == "undecided" else balance == "keeps up"), full.offered

@@ -11,12 +11,13 @@ are long. So such growth only raises the question, and the system's `Stability` 
 
 from array import array
 from collections.abc import Callable, Sequence
-from math import inf, sqrt
+from math import sqrt
 
 import numpy as np
 
 from analysis.stability.assessment import UNTESTED, Stability
-from analysis.stability.trial import DEPTH, policy_depth
+from analysis.stability.filling import DEPTH, policy_depth
+from analysis.variants import drops_jobs
 from dispatcher.block import ARRIVAL, COPIES_FROM, Block
 from dispatcher.feed import Layout
 from dispatcher.rows import Batch, Rows
@@ -43,7 +44,7 @@ class OverloadWatch:
         self.stability = stability
         self._exact = exact
         # Every job is then decided in time, and a collapse is a result to look at.
-        self._bounded = system.patience < inf or servers.queue_limit is not None
+        self._bounded = drops_jobs(system)
         self._deep = 4 * system.concurrency * max(DEPTH, 3 * policy_depth(system))
         self._rate = system.rate
         self._spread = sqrt(system.concurrency) + 3

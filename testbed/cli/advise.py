@@ -18,6 +18,13 @@ from testbed.host.garbage import lasting
 from testbed.host.wrapping import wrapped
 from workloads.phrases import shown
 
+_AFTER_A_BURST = {
+    "stable": "recovers",
+    "undecided": "in doubt",
+    "untested": "untested",
+    **dict.fromkeys(("unstable", "metastable", "collapsed"), "COLLAPSES"),
+}
+
 
 def command(
     scenario: ScenarioArgument,
@@ -40,6 +47,13 @@ def command(
             help="Try only what grpc, envoy or cassandra can do, and print its config.",
         ),
     ] = None,
+    servers_stop: Annotated[
+        bool,
+        Option(
+            "--servers-stop",
+            help="With --for: your servers stop work on a cancel, so the config may rely on it.",
+        ),
+    ] = False,
     policies: Annotated[
         list[str] | None,
         Option("--policy", metavar="KIND", help="Try only this kind of policy. Repeatable."),
@@ -71,6 +85,7 @@ def command(
             max_extra=max_extra,
             policies=policies or (),
             target=target,
+            servers_stop=servers_stop,
             max_copies=max_copies,
             effort=effort,
             out=out or _unused_name(),
@@ -94,6 +109,9 @@ def command(
     for lines in (answer["notes"], answer["answer"], warnings, config, traps, ending):
         if lines:
             tell("\n" + "\n".join(lines), whole=(answer.get("config") or "").splitlines())
+        if lines is answer["answer"] and answer["survives"]:
+            tell("")
+            _print_survival(answer)
 
 
 def _status(news: str) -> Text:
@@ -147,6 +165,21 @@ def _print_table(answer: dict[str, Any]) -> None:
         if names := dict.fromkeys(option["source"] for option in filter(used, options)):
             key.append(f"{heading}: {'; '.join(names)}")
     tell("\n" + "\n".join(key))
+
+
+def _print_survival(answer: dict[str, Any]) -> None:
+    rows = answer["survives"]
+    columns = {
+        answer["goal"]: [_goal(row, answer["unit"]) for row in rows],
+        "vs one": list(map(_change, rows)),
+        "succeed": list(map(_share, rows)),
+        "after a burst": [_AFTER_A_BURST[row["stability"]["finding"]] for row in rows],
+    }
+    if all(row["reliability"]["value"] in (1, None) for row in rows):
+        del columns["succeed"]
+    if answer["winner"] == answer["baseline"]:
+        del columns["vs one"]
+    print_figures("the winner", [row["phrase"] for row in rows], columns, None)
 
 
 def _approximate(option: dict[str, Any]) -> bool:

@@ -1,5 +1,6 @@
 """The `testbed` command: its subcommands, and what errors turn into."""
 
+import logging
 import signal
 import warnings
 from importlib import import_module
@@ -53,11 +54,21 @@ def build() -> Typer:
     return app
 
 
+class _Aside(logging.Handler):
+    """Tells the user what a command is waiting for."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        aside(record.getMessage(), "dim")
+
+
 def main() -> int:
     """Run the command line. 0: done. 1: a run broke. 2: bad input. 130: stopped by a signal."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = lambda message, *_, **__: aside(f"warning: {message}")
     tolerate_any_encoding()
+    logger = logging.getLogger("testbed")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_Aside())
     try:
         build()(prog_name="testbed")
     except InputError as error:

@@ -1,7 +1,7 @@
 """`advise`: gives the judgement a twin and a clock, and turns its winner into a scenario."""
 
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
 from math import inf
@@ -11,25 +11,28 @@ from time import monotonic
 from typing import Any
 
 from analysis.advice import (
-    HEADROOM,
+    MORE_TRAFFIC,
     Evaluator,
     Goal,
     Simulated,
     as_json,
     delay_search,
-    judge,
+    judge_safely,
     options_for,
+    safer_retries,
     second_opinion,
+    survival,
     target_for,
     with_loads,
 )
 from analysis.advice.options import MAX_COPIES, Option
-from analysis.stability import Look
+from analysis.stability import TrialTwin
 from dispatcher.system import System
 from testbed.engines.twin import twin_jobs
 from testbed.engines.twin.engine import require_runtimes
-from testbed.engines.twin.trials import play_trial
+from testbed.engines.twin.trials import PlayedTwin
 from testbed.host.forking import side_by_side
+from testbed.runs.reference_twins import warmup_of
 from testbed.scenario import Scenario, Source, load_scenario
 from testbed.scenario.text import write_yaml
 from workloads.errors import InputError
@@ -49,6 +52,7 @@ def advise(
     max_extra: float | str | None = None,
     policies: Collection[str] = (),
     target: str | None = None,
+    servers_stop: bool = False,
     max_copies: int = MAX_COPIES,
     effort: float = 1.0,
     out: str | PathLike[str] | None = None,
@@ -57,8 +61,9 @@ def advise(
 ) -> dict[str, Any]:
     """What `testbed advise --json` prints. Its `scenario` is the winner, ready for `run`.
 
-    `target` is the command's `--for`: grpc, envoy or cassandra. The winner is written only if `out`
-    names a file. `progress` hears of the twin's runs in this process.
+    `target` is the command's `--for`: grpc, envoy or cassandra. Its config must be safe on servers
+    that run on after a cancel, unless `servers_stop`. The winner is written only if `out` names a
+    file. `progress` hears of the twin's runs in this process.
     """
     loaded = load_scenario(scenario, overrides)
     wanted = Goal.parse(goal, max_cost, min_reliability, max_extra, loaded.unit)
@@ -68,11 +73,14 @@ def advise(
         raise InputError(f"max-copies: got {max_copies}; give a whole number from 1 up")
     if target is not None and policies:
         raise InputError("policy: --for already says which policies to try; drop one of the two")
+    if servers_stop and target is None:
+        raise InputError("servers-stop: it only matters to a config; add --for, or drop it")
     require_runtimes(loaded)
-    real = None if target is None else target_for(target, loaded)
+    real = None if target is None else target_for(target, loaded, servers_stop)
     if real:
         options, search = real.options(max_copies), real.search(max_copies)
-        wanted = replace(wanted, headroom=HEADROOM)
+        any_servers = real.cancels and not servers_stop
+        wanted = replace(wanted, headroom=MORE_TRAFFIC, any_servers=any_servers)
     else:
         kinds = [policies] if isinstance(policies, str) else list(policies)
         options = options_for(loaded, kinds, max_copies)
@@ -89,9 +97,9 @@ def advise(
         say(variant, f"{jobs:,} jobs")
         return twin_jobs(loaded.model_copy(update=dict(variant)), jobs, to_the_end=to_the_end)
 
-    def play(variant: System, burst: int, step: int) -> Iterator[Look]:
-        say(variant, "does it keep up?")
-        return play_trial(variant, burst, step)
+    def play(variant: System, number: int) -> TrialTwin:
+        say(variant, "does it recover from a burst?")
+        return PlayedTwin(variant, number)
 
     deadline = monotonic() + _SECONDS * max(effort, 1)
     fixed = loaded.workload.rows is not None or loaded.servers.faults
@@ -103,13 +111,19 @@ def advise(
         loaded.jobs if fixed else inf,
         lambda: monotonic() > deadline,
         side_by_side,
+        partial(warmup_of, loaded),
+        loaded.run.tolerance,
     )
-    advice = judge(evaluator, options, search)
+    retries = safer_retries(evaluator, options[0].system) if real else None
+    if real and retries:
+        real = target_for(real.key, loaded.model_copy(update={"retry": retries}), servers_stop)
+        options, search = real.options(max_copies), real.search(max_copies)
+    advice = judge_safely(evaluator, options, search)
     last: list[Callable[[], Any]] = [
-        partial(step, evaluator, advice) for step in (with_loads, second_opinion)
+        partial(step, evaluator, advice) for step in (with_loads, survival, second_opinion)
     ]
-    advice, second = evaluator.each(last)
-    found = as_json(advice, evaluator, second, real)
+    advice, survived, second = evaluator.each(last)
+    found = as_json(advice, evaluator, second, real, survived, retries)
     answer = {"name": loaded.name, **found, "scenario": None, "file": None}
     if advice.winner:
         answer["scenario"] = _with_policy(loaded, advice.winner.option, wanted).as_data()
@@ -120,7 +134,7 @@ def advise(
 
 
 def _with_policy(scenario: Scenario, winner: Option, goal: Goal) -> Scenario:
-    chosen = {"policy": winner.system.policy, "cancellation": winner.system.cancellation}
+    chosen = {key: getattr(winner.system, key) for key in ("policy", "cancellation", "retry")}
     return scenario.model_copy(update=chosen).changed(
         {
             "name": f"{scenario.name[:190].removesuffix('-advised')}-advised",

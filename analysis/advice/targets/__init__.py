@@ -3,17 +3,17 @@
 from analysis.advice.targets.cassandra import Cassandra
 from analysis.advice.targets.envoy import Envoy
 from analysis.advice.targets.grpc import Grpc
-from analysis.advice.targets.target import HEADROOM, Target
+from analysis.advice.targets.target import Target
 from dispatcher.system import System
 from workloads.errors import InputError, suggest
 from workloads.schema import keyword
 
-__all__ = ["HEADROOM", "Target", "target_for"]
+__all__ = ["Target", "target_for"]
 
 TARGETS = {target.key: target for target in (Grpc, Envoy, Cassandra)}
 
 
-def target_for(name: str, system: System) -> Target:
+def target_for(name: str, system: System, servers_stop: bool = False) -> Target:
     if keyword(name) not in TARGETS:
         raise InputError(f"for: advise doesn't know '{name}'; {suggest(name, TARGETS)}")
-    return TARGETS[keyword(name)](system)
+    return TARGETS[keyword(name)](system, servers_stop)

@@ -14,8 +14,6 @@ from dispatcher.system import System
 from workloads.errors import InputError
 
 MILLISECOND = 1e-3
-HEADROOM = 0.1
-"""A config goes into production, where the load is never quite the scenario's."""
 
 
 class Target(ABC):
@@ -33,14 +31,21 @@ class Target(ABC):
     hedge_keys: ClassVar[Keys] = {}
     """The keys of the policy that all its hedges have."""
 
-    def __init__(self, given: System) -> None:
+    def __init__(self, given: System, servers_stop: bool = False) -> None:
+        """`servers_stop` is the user's word that a server stops work on a cancel."""
         if given.unit is None:
             raise InputError(
                 f"for: a config for {self.title} needs real times, and the scenario has no units; "
                 "write its times as in 'size: {kind: exponential, mean: 80ms}' and "
                 "'rate: 900/s'"
             )
-        self.given = given
+        if servers_stop and not (self.cancels and given.cancellation.when != "never"):
+            why = "the scenario has 'cancellation.when: never'" if self.cancels else "it sends none"
+            raise InputError(
+                f"servers-stop: servers behind {self.title} can't stop on a cancel, since {why}; "
+                "drop --servers-stop"
+            )
+        self.given, self.servers_stop = given, servers_stop
         self.pick = self.picks[pick_of(given)]
         when = given.cancellation.when if self.cancels else "never"
         keys = {"when": "complete" if when == "start" else when, "charge": "running"}
@@ -65,7 +70,9 @@ class Target(ABC):
 
     def search(self, max_copies: int) -> DelaySearch | None:
         most = min(max_copies, self.most_copies)
-        return DelaySearch(self.system, most, tick=MILLISECOND, keys=self.hedge_keys)
+        return DelaySearch(
+            self.system, most, tick=MILLISECOND, keys=self.hedge_keys, budgets=self.budgets
+        )
 
     def can(self, hedge: Hedge) -> bool:
         """Whether it can hedge like that."""
@@ -131,10 +138,10 @@ class Target(ABC):
         return distinct([*built(self.system, policies), *own])
 
     def _on_cancelling(self) -> Iterator[str]:
-        if self.system.cancellation.when != "never":
+        if self.servers_stop:
             yield (
-                "The figures assume that a server stops work on a request that is cancelled. If "
-                "yours run on, ask again with --set cancellation.when=never."
+                "You said that servers stop work on a cancel. Most handlers run on unless they are "
+                "written to check, so make sure of yours."
             )
 
 

@@ -1,14 +1,17 @@
 """Short twin runs that test a system: whether it is stable, and whether it repeats itself."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import inf
+from time import monotonic
 
 import numpy as np
 
 from analysis.models import Forecast, predict
-from analysis.stability import Look, Stability, assess
-from dispatcher.block import ARRIVAL
+from analysis.stability import Look, Stability, assess, find_tipping
+from dispatcher.block import ARRIVAL, NUMBER
 from dispatcher.feed import DRAWN_AT_ONCE, Feed
 from dispatcher.system import System
 from testbed.engines.twin.assembly import assemble, play_block, queue_lengths
@@ -17,31 +20,67 @@ from testbed.host.garbage import uncollected
 _SEED = 2_000_003
 """Stability belongs to the system, so every seed of a scenario gets the same trials."""
 _ENDLESS = 1 << 62
+_QUIET_SECONDS = 2
 _REHEARSAL = 211
 """Jobs. A prime, so that a rotation which runs on from the last pass doesn't fall into step."""
+
+_log = logging.getLogger(__name__)
 
 
 @uncollected()
 def stability_of(system: System, jobs: int = 0, forecast: Forecast | None = None) -> Stability:
     """What the formulas and the twin say. `jobs` is the length of the run in question."""
-    return assess(system, forecast or predict(system, percentiles=False), play_trial, jobs)
+    play = partial(PlayedTwin, on_step=_Notice())
+    found = assess(system, forecast or predict(system, percentiles=False), play, jobs)
+    if found.finding == "metastable":
+        return found.tipped_by(find_tipping(system, play), system.unit)
+    return found
 
 
-def play_trial(system: System, burst: int, step: int) -> Iterator[Look]:
-    """A `Player`. Each step's arrivals take exactly their mean time, which sharpens the trial."""
-    stepper, feed = assemble(system, _SEED), Feed(system, _SEED, _ENDLESS)
-    dispatcher, rate, previous = stepper.dispatcher, system.rate, 0.0
-    # Jobs that come at once would also time out at once, and leave the servers empty.
-    count, pace = burst, system.patience / burst if burst and system.patience < inf else 0.0
-    while True:
+class _Notice:
+    """Says once that a trial is running, if it keeps the user waiting."""
+
+    def __init__(self) -> None:
+        self._due = monotonic() + _QUIET_SECONDS
+
+    def __call__(self) -> None:
+        if monotonic() > self._due:
+            self._due = inf
+            _log.info("Trying in the twin whether the system recovers from a burst...")
+
+
+class PlayedTwin:
+    """A `TrialTwin`. Each call's arrivals take exactly their mean time, which sharpens a trial."""
+
+    def __init__(
+        self, system: System, number: int, on_step: Callable[[], None] = lambda: None
+    ) -> None:
+        self._system, self._seed, self._on_step = system, _SEED + 2 * number, on_step
+        self._stepper = assemble(system, self._seed)
+        self._feeds: dict[int, tuple[Feed, float]] = {}  # each with its last job's own time
+
+    def play(self, count: int) -> Look:
+        return self._take(self._seed, count, count / self._system.rate)
+
+    def add(self, count: int, within: float) -> Look:
+        return self._take(self._seed + 1, count, within)
+
+    def wait(self, until: float) -> None:
+        self._stepper.now = until
+
+    def _take(self, seed: int, count: int, within: float) -> Look:
+        self._on_step()
+        stepper, pace = self._stepper, within / max(count, 1)
+        feed, previous = self._feeds.get(seed) or (Feed(self._system, seed, _ENDLESS), 0.0)
         while count and (block := feed.take(min(count, DRAWN_AT_ONCE))):
-            draws, times = block.draws.copy(), block.draws[:, ARRIVAL]
+            draws, labels, times = block.draws.copy(), block.labels.copy(), block.draws[:, ARRIVAL]
             progress = (times - previous) / (times[-1] - previous)
             draws[:, ARRIVAL] = stepper.now + progress * len(block) * pace
-            play_block(stepper, replace(block, draws=draws))
+            labels[:, NUMBER] = stepper.dispatcher.jobs.added + np.arange(len(block))
+            play_block(stepper, replace(block, draws=draws, labels=labels))
             previous, count = times[-1], count - len(block)
-        yield dispatcher.batch(stepper.now), np.array(queue_lengths(stepper))
-        count, pace = step, 1 / rate
+        self._feeds[seed] = feed, previous
+        return stepper.dispatcher.batch(stepper.now), np.array(queue_lengths(stepper))
 
 
 @uncollected()

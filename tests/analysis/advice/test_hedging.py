@@ -13,7 +13,7 @@ from analysis.stability import Stability
 from analysis.stability.assessment import UNTESTED
 from testbed import advise
 from testbed.engines.twin import twin_jobs
-from testbed.engines.twin.trials import play_trial
+from testbed.engines.twin.trials import PlayedTwin
 from testbed.scenario import load_scenario
 from workloads.errors import InputError
 
@@ -42,7 +42,7 @@ def service(changes=None):
 
 def evaluator(goal, effort=0.1):
     return Evaluator(
-        goal, lambda s, jobs, end: twin_jobs(s, jobs, to_the_end=end), play_trial, effort
+        goal, lambda s, jobs, end: twin_jobs(s, jobs, to_the_end=end), PlayedTwin, effort
     )
 
 
@@ -77,7 +77,7 @@ def test_the_search_closes_in_on_a_known_best_delay(no_trials, best):
             return Assessment(exactly(goal), "a bowl", *[exactly(1)] * 3)
 
     system = service()
-    bowl = Bowl(Goal(), evaluator(Goal()).twin, play_trial, 0.1)
+    bowl = Bowl(Goal(), evaluator(Goal()).twin, PlayedTwin, 0.1)
     advice = judge(bowl, options_for(system)[:1], delay_search(system, [], 2))
     assert advice.winner.option.delay == pytest.approx(best, rel=0.12)
     assert len(advice.entries) < 16

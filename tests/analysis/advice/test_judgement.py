@@ -8,7 +8,7 @@ from analysis.advice.threshold import find_threshold
 from analysis.models import Forecast, predict
 from analysis.variants import shrunk
 from testbed.engines.twin import twin_jobs
-from testbed.engines.twin.trials import play_trial
+from testbed.engines.twin.trials import PlayedTwin
 from testbed.scenario import Scenario, load_scenario
 
 BASE = {
@@ -39,7 +39,7 @@ def no_twin(system, jobs, to_the_end=False):
 
 
 def advice(changes, goal, runner=no_twin, effort=0.1, **choice):
-    evaluator = Evaluator(goal, runner, play_trial, effort)
+    evaluator = Evaluator(goal, runner, PlayedTwin, effort)
     answer = as_json(
         with_loads(
             evaluator, judge(evaluator, options_for(load_scenario(BASE, changes), **choice))
@@ -110,7 +110,7 @@ def test_equal_options_are_called_a_tie_and_one_copy_stays():
 def test_the_twin_alone_finds_the_exact_threshold():
     plain, two = (option.system for option in options_for(load_scenario(BASE), max_copies=2))
     found = find_threshold(
-        WithoutFormulas(Goal("p95"), twin, play_trial), two, plain, (0.5, 1), 8000
+        WithoutFormulas(Goal("p95"), twin, PlayedTwin), two, plain, (0.5, 1), 8000
     )
     assert found.source == "twin"
     assert 0.2 < found.load.low < 0.3545 < found.load.high < 0.45
@@ -126,14 +126,14 @@ def test_the_twin_alone_finds_the_exact_threshold():
 )
 def test_a_flood_measures_the_exact_limit(changes):
     system = load_scenario(BASE, changes)
-    found = quick_limit(WithoutFormulas(Goal(), twin, play_trial), system, 15_000).estimate
+    found = quick_limit(WithoutFormulas(Goal(), twin, PlayedTwin), system, 15_000).estimate
     assert found.low < predict(system).limit()[1].rate / system.saturation < found.high
     assert found.half_width < 0.08 * found.value
 
 
 def test_a_search_finds_the_limit_of_the_slowest_server():
     system = load_scenario(BASE, OWN_QUEUES | {"servers.speeds": [1, 2, 2, 2, 3]})
-    evaluator = WithoutFormulas(Goal(), twin, play_trial)
+    evaluator = WithoutFormulas(Goal(), twin, PlayedTwin)
     assert quick_limit(evaluator, system, 10_000) is None
     assert searched_limit(evaluator, system).estimate.value == pytest.approx(0.5, abs=0.07)
 

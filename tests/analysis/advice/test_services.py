@@ -12,7 +12,7 @@ from analysis.models import Forecast
 from analysis.stability.assessment import UNTESTED
 from testbed import advise
 from testbed.engines.twin import twin_jobs
-from testbed.engines.twin.trials import play_trial
+from testbed.engines.twin.trials import PlayedTwin
 from testbed.scenario import Scenario
 
 KEPT = {
@@ -35,7 +35,7 @@ def evaluator(goal=None, effort=0.2):
     def twin(system, jobs, to_the_end):
         return twin_jobs(Scenario.model_validate(dict(system)), jobs, to_the_end=to_the_end)
 
-    return TwinOnly(goal or Goal(), twin, play_trial, effort)
+    return TwinOnly(goal or Goal(), twin, PlayedTwin, effort)
 
 
 def ranking(system, policies, goal=None):

@@ -6,7 +6,7 @@ from analysis.advice import Evaluator, Goal
 from analysis.advice.stability import searched_limit
 from testbed import advise
 from testbed.engines.twin import twin_jobs
-from testbed.engines.twin.trials import play_trial
+from testbed.engines.twin.trials import PlayedTwin
 
 THESIS = {
     "servers.count": 200,
@@ -17,7 +17,7 @@ THESIS = {
 
 def evaluator_for(goal):
     return Evaluator(
-        Goal(goal), lambda s, jobs, end: twin_jobs(s, jobs, to_the_end=end), play_trial
+        Goal(goal), lambda s, jobs, end: twin_jobs(s, jobs, to_the_end=end), PlayedTwin
     )
 
 

@@ -6,7 +6,7 @@ from analysis.models import Forecast
 from analysis.stability import assess
 from analysis.trace import Outcome
 from testbed.engines.twin import twin_jobs
-from testbed.engines.twin.trials import play_trial
+from testbed.engines.twin.trials import PlayedTwin
 
 STORM = {
     "servers.count": 1,
@@ -16,7 +16,7 @@ STORM = {
 
 
 def finding(system):
-    return assess(system, Forecast(), play_trial).finding
+    return assess(system, Forecast(), PlayedTwin).finding
 
 
 @pytest.mark.parametrize("discipline", ["fcfs", "random", "srpt", "processor-sharing"])

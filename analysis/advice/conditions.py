@@ -1,0 +1,53 @@
+"""What a scenario takes for granted, and the same system if that is wrong."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from analysis.advice.goal import Goal
+from analysis.variants import at_load
+from dispatcher.system import System
+
+MORE_TRAFFIC = 0.1
+"""A config goes into production, where the load is never quite the scenario's."""
+
+Code = Literal["as-given", "other-runtime", "more-traffic", "servers-run-on", "servers-stop"]
+
+
+@dataclass(frozen=True)
+class Condition:
+    code: Code
+    phrase: str
+    """It completes "It collapses ..."."""
+    system: System
+
+
+def more_traffic(system: System, share: float = MORE_TRAFFIC) -> Condition | None:
+    if not system.saturation:
+        return None
+    busier = at_load(system, system.load * (1 + share))
+    return Condition("more-traffic", f"with {share:.0%} more jobs", busier)
+
+
+def other_cancelling(system: System) -> Condition | None:
+    """Servers that run on after a cancel, or that stop if these run on. None if none is sent."""
+    spare = system.policy.most_copies(system.widest) > system.policy.copies_needed()
+    if not (spare or system.retry or system.fanout):
+        return None
+    stops = system.cancellation.when != "never"
+    keys = {"when": "never" if stops else "complete", "charge": "running"}
+    other = system.model_copy(update={"cancellation": system.cancellation.model_copy(update=keys)})
+    if stops:
+        return Condition("servers-run-on", "on servers that don't stop", other)
+    return Condition("servers-stop", "on servers that stop", other)
+
+
+def demands(goal: Goal, system: System, headroom: bool) -> Iterator[Condition]:
+    """Where a winner must recover from a burst too. Beyond load 1 nobody is asked to."""
+    headroom = headroom and goal.headroom > 0 and system.load * (1 + goal.headroom) < 1
+    if headroom and (busier := more_traffic(system, goal.headroom)):
+        yield busier
+    if goal.any_servers and (other := other_cancelling(system)):
+        yield other
+        if headroom and (busier := more_traffic(other.system, goal.headroom)):
+            yield Condition(other.code, other.phrase, busier.system)

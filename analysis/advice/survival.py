@@ -1,0 +1,65 @@
+"""How the winner fares where the scenario is wrong: the table under the answer."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from analysis.advice.conditions import Condition, more_traffic, other_cancelling
+from analysis.advice.evaluator import Assessment, Evaluator, exactly
+from analysis.advice.judgement import Advice
+from analysis.advice.runtime_model import contrast
+from analysis.stability import Stability
+from analysis.statistics import Estimate
+from dispatcher.system import System
+
+_SHORT_RUNS = 3
+
+
+@dataclass(frozen=True)
+class Survival:
+    """The winner under one condition."""
+
+    condition: Condition
+    found: Assessment
+    ratio: Estimate
+    """Its goal over one copy's, under the same condition."""
+    stability: Stability
+
+    @property
+    def collapses(self) -> bool:
+        return self.found.unstable or self.stability.finding in ("metastable", "collapsed")
+
+
+def survival(evaluator: Evaluator, advice: Advice) -> list[Survival]:
+    """As the scenario has it, and then with one thing changed at a time."""
+    winner = advice.winner
+    if winner is None:
+        return []
+    system, plain = winner.option.system, advice.plain.option.system
+    given = Survival(
+        Condition("as-given", "as given", system), winner.found, winner.ratio, winner.stability
+    )
+    other = other_cancelling(system)
+    changed = [
+        _other_runtime(system),
+        more_traffic(system),
+        other if other and other.code == "servers-run-on" else None,
+    ]
+    tasks = [partial(_under, evaluator, condition, plain) for condition in changed if condition]
+    return [given, *evaluator.each(tasks)]
+
+
+def _other_runtime(system: System) -> Condition | None:
+    spare = system.policy.most_copies(system.widest) * system.attempts * system.shards > 1
+    other = contrast(system) if spare else None
+    return Condition("other-runtime", f"if {other.premise}", other.system) if other else None
+
+
+def _under(evaluator: Evaluator, condition: Condition, plain: System) -> Survival:
+    system = condition.system
+    jobs = _SHORT_RUNS * evaluator.short_run(system)
+    found = evaluator.figures(system, jobs)
+    ratio = exactly(1)
+    if system.policy != plain.policy:
+        one = system.model_copy(update={"policy": plain.policy})
+        ratio = evaluator.ratio(found, evaluator.figures(one, jobs))
+    return Survival(condition, replace(found, responses=None), ratio, evaluator.tipping(system))

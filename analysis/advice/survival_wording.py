@@ -1,0 +1,75 @@
+"""What the winner survives, and what safety cost, in sentences and as JSON."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from analysis.advice.judgement import Advice
+from analysis.advice.ranking import beats, loses
+from analysis.advice.survival import Survival
+from dispatcher.client_schema import Retry, Share
+from workloads.phrases import shown
+
+
+def as_row(row: Survival) -> dict[str, Any]:
+    found = row.found
+    return {
+        "condition": row.condition.code,
+        "phrase": row.condition.phrase,
+        "collapses": row.collapses,
+        "stability": row.stability.as_json(),
+        "source": found.source,
+        "exact": found.exact,
+        "unstable": found.unstable,
+        "goal": found.goal.as_json(),
+        "ratio": row.ratio.as_json(),
+        "reliability": found.reliability.as_json(),
+    }
+
+
+def on_collapse(rows: Sequence[Survival]) -> Iterator[str]:
+    """For the headline."""
+    fatal = [_with_shock(row) for row in rows if row.collapses]
+    if fatal:
+        yield f"But it COLLAPSES {', and '.join(fatal)}."
+    doubted = [row for row in rows[1:] if not row.collapses and row.stability.doubt]
+    if doubted:
+        yield f"It may not keep up {', or '.join(row.condition.phrase for row in doubted)}."
+    worse = [row for row in rows[1:] if not row.collapses and loses(row.ratio)]
+    if worse:
+        yield f"It is worse than one copy {', and '.join(row.condition.phrase for row in worse)}."
+    for row in rows[1:]:
+        same = not (row.collapses or row.stability.doubt or loses(row.ratio) or beats(row.ratio))
+        if same and beats(rows[0].ratio):
+            yield f"No gain was shown {row.condition.phrase}."
+
+
+def _with_shock(row: Survival) -> str:
+    tipping, unit = row.stability.tipping, row.condition.system.unit
+    return row.condition.phrase + (f" ({tipping.told(unit)})" if tipping else "")
+
+
+def on_retries(retries: Retry | None) -> Iterator[str]:
+    if retries and isinstance(budget := retries.budget, Share):
+        yield (
+            f"First limit the caller's retries to {budget.share:.0%} of its calls: as the scenario "
+            "has them, they can keep the service down after a burst, even with one copy. Every "
+            f"figure here has retry.budget={budget.share:g}."
+        )
+
+
+def on_forgone(advice: Advice, metric: str) -> Iterator[str]:
+    """What the user's word that servers stop would gain."""
+    bold, safe = advice.forgone, advice.winner
+    if not (bold and bold.fragile and bold.fragile.code == "servers-run-on"):
+        return
+    goal = bold.found.goal.value
+    gain = ""
+    if safe and 0 < goal < safe.found.goal.value:
+        gain = f", {1 - goal / safe.found.goal.value:.0%} below that of {safe.option.name}"
+    elif safe:
+        yield "--servers-stop would gain nothing here."
+        return
+    yield (
+        f"If your servers stop work on a cancel, --servers-stop allows {bold.option.name}, with "
+        f"{metric} {shown(goal, bold.option.system.unit)}{gain}. It {bold.excluded}."
+    )
