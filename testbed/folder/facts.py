@@ -1,6 +1,5 @@
 """What is known of a run beyond its scenario and its tables."""
 
-import os
 import platform
 import shlex
 from importlib.metadata import PackageNotFoundError, version
@@ -11,6 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from analysis.files import FORMAT, SCENARIO, replacing
 from testbed.folder.files import FACTS
+from testbed.host.cores import usable_cores
 from testbed.scenario import Scenario, load_scenario
 from testbed.scenario.text import write_yaml
 from workloads.errors import InputError
@@ -36,8 +36,8 @@ def installed_versions() -> dict[str, str]:
 
 
 def this_machine() -> dict[str, Any]:
-    """The machine that runs the command."""
-    return {"system": platform.platform(), "processor": platform.machine(), "cores": os.cpu_count()}
+    """The machine that runs the command, and the cores that the command may use."""
+    return {"system": platform.platform(), "processor": platform.machine(), "cores": usable_cores()}
 
 
 class Facts(BaseModel):

@@ -1,5 +1,6 @@
 """Spreading a few long calls over the cores, in forks that inherit all that the calls need."""
 
+import ctypes
 import os
 import pickle
 import signal
@@ -10,17 +11,21 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any, BinaryIO, NoReturn, TypeVar
 
+from testbed.host.cores import usable_cores
+
 T = TypeVar("T")
 
 MOST_WORKERS = 8
 _MOST_TASKS = 1000
 """Their numbers must fit into a pipe at once."""
+_PR_SET_PDEATHSIG = 1
 
 
 def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
     """Each task's result. The first runs in this process, and any other may run in a fork.
 
     What a fork doesn't deliver, for whatever reason, is done here, so errors surface as usual.
+    No fork outlives this process, even after `kill -9`.
     """
     results: dict[int, T] = {}
     with ExitStack() as stack:
@@ -44,7 +49,7 @@ def _cores() -> int:
     """Only Linux forks safely, and only while no other thread may hold a lock."""
     if sys.platform != "linux" or threading.active_count() > 1:
         return 1
-    return len(os.sched_getaffinity(0))
+    return usable_cores()
 
 
 def _work(tasks: Sequence[Callable[[], T]], queue: int) -> dict[int, T]:
@@ -53,23 +58,25 @@ def _work(tasks: Sequence[Callable[[], T]], queue: int) -> dict[int, T]:
 
 
 def _fork(tasks: Sequence[Callable[[], Any]], queue: int, stack: ExitStack) -> BinaryIO:
-    reading, writing = os.pipe()
+    parent, (reading, writing) = os.getpid(), os.pipe()
     answer = stack.enter_context(os.fdopen(reading, "rb"))
     with os.fdopen(writing, "wb") as out:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # about libraries' idle threads
             child = os.fork()
         if child == 0:
-            answer.close()
-            _serve(tasks, queue, out)
+            _serve(tasks, queue, out, parent)
     stack.callback(_reap, child)
     return answer
 
 
-def _serve(tasks: Sequence[Callable[[], Any]], queue: int, out: BinaryIO) -> NoReturn:
+def _serve(tasks: Sequence[Callable[[], Any]], queue: int, out: BinaryIO, parent: int) -> NoReturn:
     try:
-        out.write(pickle.dumps(_work(tasks, queue)))
-        out.flush()
+        # The kernel ends the fork with its parent, unless that has gone already.
+        tied = ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0) == 0
+        if tied and os.getppid() == parent:
+            out.write(pickle.dumps(_work(tasks, queue)))
+            out.flush()
     finally:
         os._exit(0)
 

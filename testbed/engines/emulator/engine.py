@@ -90,7 +90,9 @@ class Emulator:
             cores = sum(node.cpus for node in self._nodes)
             facts.notes.append(
                 f"actors: auto chose {len(facts.actors)} for the servers, beside "
-                f"{counted(placement.dispatchers, 'dispatcher')}, on {cores:g} cores"
+                f"{counted(placement.dispatchers, 'dispatcher')}, on {cores:g} core"
+                + "s"
+                * (cores != 1)
             )
         run = scenario.run.model_copy(update={"time_unit": unit, "actors": len(facts.actors)})
         servers = scenario.servers.model_copy(update={"work": work.settle(self._ask, facts.notes)})

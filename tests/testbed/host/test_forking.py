@@ -1,12 +1,14 @@
-import os
 import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
+from testbed.host.cores import usable_cores
+
 pytestmark = pytest.mark.skipif(
-    sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="needs two cores on Linux"
+    sys.platform != "linux" or usable_cores() < 2, reason="needs two cores on Linux"
 )
 
 
@@ -31,6 +33,23 @@ for fate in (os.getpid, lambda: os._exit(1), lambda: 1 / 0, lambda: (lambda: 0))
 print(side_by_side([lambda n=n: n for n in range(1500)]) == list(range(1500)))
 """)
     assert printed == ["True", "False", *["True"] * 7]
+
+
+def test_a_fork_ends_with_a_parent_that_is_killed():
+    code = """
+import os, time
+from testbed.host.forking import side_by_side
+side_by_side([lambda: time.sleep(600), lambda: (print(os.getpid(), flush=True), time.sleep(600))])
+"""
+    line, root = [sys.executable, "-c", code], Path(__file__).parents[3]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, cwd=root) as parent:
+        fork = psutil.Process(int(parent.stdout.readline()))
+        parent.kill()
+        try:
+            assert parent.communicate(timeout=60)[0] == b""  # The fork holds the pipe open.
+        except subprocess.TimeoutExpired:
+            fork.kill()
+            raise
 
 
 def test_the_advice_is_the_same_on_one_core():

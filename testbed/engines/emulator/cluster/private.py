@@ -12,6 +12,7 @@ from testbed.engines.emulator.cluster.cleanup import cleaning_up, take_stock
 from testbed.engines.emulator.cluster.lean import lean
 from testbed.engines.emulator.cluster.settings import environment, replaced
 from testbed.errors import RunError
+from testbed.host.cores import usable_cores
 
 LOOPBACK_ONLY: dict[str, str | None] = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 PRIVATE = LOOPBACK_ONLY | {
@@ -52,7 +53,12 @@ def _start(init: Callable[..., None], home: str) -> None:
     try:
         with lean():
             init(
-                address="local", include_dashboard=False, object_store_memory=10**8, _temp_dir=home
+                address="local",
+                # Ray's own count ignores affinity, and rounds a quota below one CPU down to none.
+                num_cpus=usable_cores(),
+                include_dashboard=False,
+                object_store_memory=10**8,
+                _temp_dir=home,
             )
     except Exception as error:  # Ray raises plain Exception for some failures to start
         raise RunError(f"Ray failed to start: {error}") from None

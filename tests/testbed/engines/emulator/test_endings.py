@@ -1,6 +1,8 @@
 """Each way that a run ends, brought about for real."""
 
+import json
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -93,6 +95,14 @@ def test_a_full_disk_interrupts_the_run(launch, tmp_path):
         run.check_folder("interrupted")
     finally:
         subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+@pytest.mark.skipif(not shutil.which("taskset"), reason="needs taskset")
+def test_two_loops_on_one_core_do_not_poll(launch):
+    run = launch({"run.jobs": 100}, prefix=["taskset", "-c", str(min(os.sched_getaffinity(0)))])
+    assert run.finish() == 0
+    facts = json.loads((run.out / "facts.json").read_text())
+    assert (facts["polling"], facts["machine"]["cores"]) == (False, 1)
 
 
 def test_a_pause_shows_as_noise_while_another_run_shares_the_machine(launch):
