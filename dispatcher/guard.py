@@ -1,15 +1,15 @@
-"""Holds a user's policy to its contract, and says where it went wrong."""
+"""Holds a user's policy to its contract during a run, and says where it went wrong."""
 
-import traceback
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from difflib import get_close_matches
+from itertools import islice
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 from dispatcher.context import Context
 from dispatcher.job import Job
+from dispatcher.mistakes import brief, failure, mistake
 from dispatcher.policies import Policy
 from workloads.errors import InputError
 
@@ -53,7 +53,7 @@ class Guard:
         def guarded(*arguments: Any) -> Any:
             try:
                 return method(*arguments)
-            except Exception as error:  # the user's code may raise anything
+            except BaseException as error:  # the user's code may raise anything, or exit
                 raise self._raised(method, name, arguments, error) from error
 
         return guarded
@@ -66,15 +66,18 @@ class Guard:
         def guarded(job: Job, lengths: Sequence[int]) -> list[int]:
             try:
                 answer = method(job, lengths)
-                listed: list[Any] = list(answer) if isinstance(answer, Iterable) else [None]
-            except Exception as error:  # as above
+                listed: list[Any] = [None]
+                if isinstance(answer, Iterable):  # It may never end, and one too many tells.
+                    listed = list(islice(answer, context.most_copies(job) + 1))
+                numbers = [each if type(each) is int else whole(each) for each in listed]
+            except BaseException as error:  # as above
                 raise self._raised(method, "place", (job,), error) from error
-            numbers = [each if type(each) is int else _whole(each) for each in listed]
             servers = [n for n in numbers if n is not None and context.may_use(job, n)]
             most = context.most_copies(job) - job.sent
             if not self._fewest <= len(set(servers)) == len(listed) <= most:
+                shown = listed if isinstance(answer, Iterator) else answer
                 raise self._mistake(
-                    f"place() gave {answer!r:.200} for job {job.number}; it must give a list of "
+                    f"place() gave {brief(shown)} for job {job.number}; it must give a list of "
                     f"{self._fewest} to {most} different servers of the job's pool, such as "
                     f"job.candidates, {job.candidates!r:.200}"
                 )
@@ -88,10 +91,10 @@ class Guard:
 
         def guarded(job: Job, index: int) -> int:
             answer = called(job, index)
-            number = answer if type(answer) is int else _whole(answer)
+            number = answer if type(answer) is int else whole(answer)
             if number is None or abs(number) >= _PRIORITIES:
                 raise self._mistake(
-                    f"priority() gave {answer!r:.200} for job {job.number}; it must give a whole "
+                    f"priority() gave {brief(answer)} for job {job.number}; it must give a whole "
                     "number below 2 billion in size, so scale and round a fraction"
                 )
             return number
@@ -99,23 +102,19 @@ class Guard:
         return guarded
 
     def _raised(
-        self, method: Any, name: str, arguments: Sequence[Any], error: Exception
+        self, method: Any, name: str, arguments: Sequence[Any], error: BaseException
     ) -> InputError:
         subject = arguments[0] if arguments else None
         about = f" for job {subject.number}" if isinstance(subject, Job) else ""
         about = f" for server {subject}" if isinstance(subject, int) else about
-        frames = traceback.extract_tb(error.__traceback__)
-        own = getattr(getattr(method, "__code__", None), "co_filename", None)
-        places = [f"{Path(f.filename).name}, line {f.lineno}" for f in frames if f.filename == own]
         name = name or getattr(method, "__name__", "a callback")
-        where = f" ({places[-1]})" if places else ""
-        return self._mistake(f"{name}() failed{about}{where}: {type(error).__name__}: {error}")
+        return failure(self._policy.kind, f"{name}() failed{about}", method, error)
 
     def _mistake(self, text: str) -> InputError:
-        return InputError(f"policy '{self._policy.kind}': {text}")
+        return mistake(self._policy.kind, text)
 
 
-def _whole(value: Any) -> int | None:
+def whole(value: Any) -> int | None:
     """numpy's integers and booleans, and floats without a fraction."""
     number = value.item() if getattr(value, "shape", None) == () else value
     return int(number) if isinstance(number, Real) and number % 1 == 0 else None  # type: ignore[call-overload]

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from dispatcher.context import Context
 from dispatcher.job import Job
+from dispatcher.mistakes import failure
 from servers.messages import MAX_COPIES, Copy
 from servers.schema import Servers
 from workloads.schema import Kinds, Section
@@ -161,11 +162,22 @@ class Policy(Section):
         """Whether the policy ships with the package."""
         return cls.__module__.startswith("dispatcher.policies.")
 
+    @classmethod
+    def model_validate(cls, *arguments: Any, **options: Any) -> Self:
+        """Pydantic's, which lets all but a ValueError out of a user's validators and defaults."""
+        try:
+            return super().model_validate(*arguments, **options)
+        except BaseException as error:
+            if cls.built_in() or isinstance(error, ValueError):
+                raise
+            kind = cls.model_fields["kind"].default
+            raise failure(kind, "setting its fields failed", cls.place, error) from error
+
     def fresh(self) -> Self:
         """A copy for one run, which shares no state with this one."""
         try:
             policy = deepcopy(self)
-        except Exception:  # It holds a lock or a file, say, so it has to make another.
+        except (Exception, SystemExit):  # It holds a lock or a file, say, so it makes another.
             policy = self.model_validate({key: getattr(self, key) for key in self.model_fields_set})
         # As plain attributes, which are many times faster to read than pydantic's private ones.
         vars(policy).update(policy.__pydantic_private__ or {}, _in_a_run=True)

@@ -1,7 +1,6 @@
 """Policies that users bring."""
 
 import sys
-import traceback
 from importlib.machinery import SourceFileLoader
 from importlib.metadata import entry_points
 from importlib.util import module_from_spec, spec_from_loader
@@ -10,7 +9,9 @@ from types import ModuleType
 from typing import TypeVar
 
 from dispatcher.guard import warn_of_misspelt_hooks
+from dispatcher.mistakes import cause, lines_in
 from dispatcher.policies import POLICIES, Policy
+from dispatcher.questions import guard_questions
 from testbed.host.names import NAMES
 from workloads.errors import InputError
 from workloads.paths import suggest_path, user_path
@@ -37,6 +38,7 @@ def register_policy(cls: type[P]) -> type[P]:
     warn_of_misspelt_hooks(kind, cls)
     if cls.place is Policy.place and cls.on_start is Policy.on_start:
         raise InputError(f"{cls.__name__} needs a method place(self, job, lengths)")
+    guard_questions(cls)
     return POLICIES.register(cls)
 
 
@@ -47,11 +49,10 @@ def load_entry_points(kind: str) -> None:
     for entry in entry_points(group=ENTRY_POINTS):
         try:
             register_policy(entry.load())
-        except Exception as error:  # another package's code can raise anything
+        except BaseException as error:  # another package's code can raise anything, or exit
+            why = cause(error)
             if keyword(entry.name) == keyword(kind):
-                raise InputError(
-                    f"policy '{kind}' from {entry.value} won't load: {error}"
-                ) from None
+                raise InputError(f"policy '{kind}' from {entry.value} won't load: {why}") from None
 
 
 def load_policy_file(path: Path) -> None:
@@ -71,10 +72,9 @@ def load_policy_file(path: Path) -> None:
         loader.exec_module(module)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (Exception, SystemExit) as error:  # the user's code may raise anything
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(file)]
-        raise InputError(f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}") from None
+    except BaseException as error:  # the user's code may raise anything, or exit
+        where = "".join(f", line {line}" for line in lines_in(str(file), error)[-1:])
+        raise InputError(f"{path}{where}: {cause(error)}") from None
     finally:
         sys.path.remove(str(file.parent))
     FROM_FILES.extend(sys.modules[new] for new in set(sys.modules) - before if _beside(file, new))

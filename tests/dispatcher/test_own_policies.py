@@ -3,6 +3,8 @@
 A job is (arrival, candidates, runtimes).
 """
 
+import itertools
+import sys
 import threading
 from pathlib import Path
 from typing import ClassVar
@@ -13,7 +15,9 @@ from pydantic import PrivateAttr
 from pytest import approx
 
 import testbed
+from dispatcher.guard import HOOKS
 from dispatcher.policies import POLICIES
+from dispatcher.policies.policy import Traits
 from servers.messages import CANCELLED, COMPLETED
 from testbed.engines.twin import Twin, twin_jobs
 from testbed.runs.execute import execute
@@ -21,6 +25,7 @@ from testbed.scenario import plugins
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 NAMES = ["peak_ewma", "join_idle_queue", "copy_when_idle"]
+QUESTIONS = ["looks", "most_copies", "copies_needed", "traits", "first_choice"]
 
 
 @pytest.fixture(autouse=True)
@@ -208,6 +213,12 @@ def test_a_priority_may_be_any_kind_of_whole_number(play, whole):
     assert play(policy, [(0, [0], [3]), (1, [0], [1])])[0] == [4, 1]
 
 
+def ask_everything(scenario, policy):
+    loaded = scenario(policy)
+    loaded.policy.traits()
+    twin_jobs(loaded, 5)
+
+
 def tick(self):
     self.context.call_later(0, self.tick)
 
@@ -237,11 +248,61 @@ def tick(self):
             r"place\(\) failed for job 0.*finite delay",
         ),
         ({"tick": tick, "on_job_end": lambda self, job: self.tick()}, "timers in a row"),
+        ({"place": lambda *_: itertools.count()}, r"place\(\) gave \[0, 1, 2\] for job 0"),
+        ({"place": lambda *_: range(10**15)}, r"place\(\) gave range"),
+        ({"place": lambda *_: (1 / 0 for _ in "a")}, r"place\(\) failed for job 0.*ZeroDiv"),
+        ({"looks": lambda self, pool: pool + 1}, r"looks\(\) gave 5; .* from 1 to 4"),
+        ({"most_copies": lambda self, pool: 1.5}, r"most_copies\(\) gave 1.5"),
+        ({"most_copies": lambda self: 2}, r"most_copies\(\) failed.*argument"),
+        ({"copies_needed": lambda self: 0}, r"copies_needed\(\) gave 0"),
+        ({"first_choice": lambda *_: [[1, 1]]}, r"first_choice\(\) gave .* sizes are \[4\]"),
+        ({"first_choice": lambda *_: [[0] * 4]}, r"first_choice\(\) gave"),
+        ({"first_choice": lambda *_: [[1, -1, 1, "a"]]}, r"first_choice\(\) gave"),
+        ({"first_choice": lambda *_: itertools.repeat(itertools.count())}, r"choice\(\) gave"),
+        ({"model_post_init": lambda *_: sys.exit(0)}, "setting its fields failed.*SystemExit"),
     ],
 )
 def test_a_mistake_names_the_policy_the_method_and_the_job(scenario, methods, message):
     with pytest.raises(testbed.InputError, match=f"policy 'mine': .*{message}"):
         twin_jobs(scenario(own(**methods)), 1)
+
+
+@pytest.mark.parametrize("error", [SystemExit(0), GeneratorExit(), KeyError(7)])
+@pytest.mark.parametrize("name", [*QUESTIONS, "check", "on_start", *HOOKS])
+def test_whatever_a_method_raises_is_named(scenario, name, error):
+    def method(*_):
+        raise error
+
+    told = rf"policy 'mine': {name}\(\) failed.*line \d+\): {type(error).__name__}"
+    with pytest.raises(testbed.InputError, match=told):
+        ask_everything(scenario, own(**{name: method}))
+
+
+@pytest.mark.parametrize("answer", ["two", np.nan, -1, [None], Traits(delay="soon")])
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_nonsense_about_itself_is_named(scenario, name, answer):
+    with pytest.raises(testbed.InputError, match=rf"policy 'mine': {name}\(\) gave .* must give"):
+        ask_everything(scenario, own(**{name: lambda *_: answer}))
+
+
+def test_sound_answers_may_come_in_any_type(scenario):
+    policy = own(
+        looks=lambda self, pool: 2.0,
+        most_copies=staticmethod(lambda pool: np.int64(1)),
+        first_choice=lambda self, system: [[0, 0, 3, 0]],
+        on_copy_end=lambda self, job, copy: servers.add(copy.server),
+    )
+    servers = set()
+    ask_everything(scenario, policy)
+    assert servers == {2}
+
+
+def test_check_refuses_in_its_own_words(scenario):
+    def check(self, system):
+        raise ValueError("needs five servers")
+
+    with pytest.raises(testbed.InputError, match=r"^scenario: needs five servers$"):
+        scenario(own(check=check))
 
 
 @pytest.mark.parametrize("name", ["on_complete", "on_copy_ended", "priorty", "start", "job_end"])
@@ -260,6 +321,8 @@ def test_a_helper_method_gets_no_warning(recwarn):
     [
         ("x = 1", "registers no policy"),
         ("\nimport nowhere", "line 2: ModuleNotFoundError"),
+        ("raise SystemExit(0)", "line 1: SystemExit: 0"),
+        ("raise GeneratorExit", "line 1: GeneratorExit"),
         ("def f(:", "SyntaxError.*line 1"),
         (None, "there is no file"),
     ],

@@ -38,8 +38,12 @@ def test_a_policy_is_found_through_its_entry_point(scenario, tmp_path, monkeypat
     (info / "entry_points.txt").write_text(
         "[redundancy_testbed.policies]\ntwo-shortest = extra_policies:TwoShortest\n"
     )
+    (tmp_path / "quitting.py").write_text("raise SystemExit(0)")
     monkeypatch.syspath_prepend(tmp_path)
     assert scenario({"policy": {"kind": "two-shortest", "d": 3}}).policy.copies == 2
+    (info / "entry_points.txt").write_text("[redundancy_testbed.policies]\nquits = quitting:P\n")
+    with pytest.raises(testbed.InputError, match=r"'quits' .* won't load: SystemExit"):
+        scenario({"policy": {"kind": "quits"}})
 
 
 @pytest.mark.parametrize("answer", [[], [99], None, "both"])

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 from ray import cloudpickle
 
+from dispatcher.mistakes import cause
 from dispatcher.policies import Policy
 from testbed.scenario.plugins import FROM_FILES
 from workloads.errors import InputError
@@ -22,7 +23,7 @@ def pickled_with(policy: Policy, cargo: object) -> bytes:
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
             return bytes(cloudpickle.dumps(cargo))
-        except Exception as error:  # pickling runs the user's code, which may raise anything
+        except BaseException as error:  # pickling runs the user's code, which may raise anything
             raise InputError(
-                f"policy '{policy.kind}' can't be sent to a Ray worker: {error}"
+                f"policy '{policy.kind}' can't be sent to a Ray worker: {cause(error)}"
             ) from None
