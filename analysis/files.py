@@ -10,10 +10,15 @@ SUMMARY = "summary.json"
 REPORT = "report.html"
 
 
+def draft_of(path: Path) -> Path:
+    """Where `replacing` writes first."""
+    return path.with_name(f".{path.name}.tmp")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A hidden file to write, which then takes the place of `path` in one step."""
-    draft = path.with_name(f".{path.name}.tmp")
+    draft = draft_of(path)
     try:
         yield draft
         draft.replace(path)

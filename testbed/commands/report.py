@@ -1,5 +1,7 @@
 """Redrawing a run's report, rebuilding a killed run's folder, and comparing runs."""
 
+import errno
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -27,6 +29,7 @@ from analysis.report.run_page import run_page
 from analysis.report.style import FORMATS
 from analysis.summary import Summary, read_summary
 from analysis.trace import JOBS, count_rows
+from testbed.errors import RunError
 from testbed.folder.facts import read_facts
 from testbed.folder.recorder import exclusive, recover
 from testbed.folder.tables import read_jobs
@@ -34,6 +37,8 @@ from workloads.errors import InputError
 from workloads.paths import user_path
 
 COMPARISON = "comparison.html"
+_UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+"""Errors that only writing meets, and that say nothing of what a folder holds."""
 
 
 @dataclass(frozen=True)
@@ -172,4 +177,9 @@ def _reading(*folders: Path) -> Iterator[None]:
         yield
     except (OSError, pa.ArrowInvalid, yaml.YAMLError) as error:
         names = " or ".join(map(str, folders))
+        if isinstance(error, OSError) and error.errno in _UNWRITABLE:
+            raise RunError(
+                f"can't write to {names}: {os.strerror(error.errno)}. Nothing is lost; mend that, "
+                "or copy the folder elsewhere, and repeat the command"
+            ) from None
         raise InputError(f"{names} is damaged or out of reach: {error}") from None

@@ -17,6 +17,7 @@ from testbed.folder.reorder import ARRIVED, Entries, arrival_rows, joined
 from testbed.host.allocator import keep_large_buffers
 from testbed.monitoring.progress import Observer, Progress
 from testbed.scenario import Scenario
+from workloads.errors import InputError
 from workloads.streams import Floats, Ints
 
 Rewrite = Callable[[Block], Block]
@@ -94,6 +95,8 @@ class RunControl:
         """Stores what an engine that writes for itself still holds. It may raise OSError."""
         self.status: Status = "complete"
         self.reason: str | None = None
+        self.mistake: InputError | None = None
+        """The policy's, if one ended the run."""
 
     @property
     def stopping(self) -> bool:
@@ -104,6 +107,11 @@ class RunControl:
         """Record what went wrong. The first reason to stop stands."""
         if not self.stopping:
             self.status, self.reason = status, reason
+
+    def fail(self, mistake: InputError) -> None:
+        """Stop for a policy's mistake. The first one stands."""
+        self.mark("interrupted", str(mistake))
+        self.mistake = self.mistake or mistake
 
     def excuse(self) -> None:
         """An actor is held up, so the backlog so far says nothing about the scenario."""

@@ -5,11 +5,12 @@ import os
 import re
 import shutil
 import sys
+from contextlib import suppress
 from functools import cache
 from itertools import count
 from pathlib import Path
 
-from analysis.files import REPORT, SCENARIO, SUMMARY
+from analysis.files import REPORT, SCENARIO, SUMMARY, draft_of
 from analysis.trace import COPIES, JOBS
 from workloads.errors import InputError
 
@@ -91,6 +92,15 @@ def disk_is_full(folder: Path, error: OSError) -> str:
     """Free the spare room, so that the folder can say what happened, and word the reason."""
     (folder / SPARE).unlink(missing_ok=True)
     return f"can't write to {folder}: {os.strerror(error.errno or 0)}"
+
+
+def tidy(folder: Path) -> None:
+    """Remove the working files that whole tables make needless, and drafts that a kill left."""
+    shutil.rmtree(folder / STREAMS, ignore_errors=True)
+    for name in (*CONTENTS, f"{JOBS}/*.parquet", f"{COPIES}/*.parquet"):
+        for draft in folder.glob(str(draft_of(Path(name)))):
+            with suppress(OSError):
+                draft.unlink()
 
 
 def clear(folder: Path) -> None:

@@ -2,15 +2,14 @@
 
 import fcntl
 import os
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from operator import call
 from pathlib import Path
 
-from analysis.trace import JOBS, count_rows
+from analysis.trace import JOBS, count_rows, parts
 from testbed.folder.facts import Facts, read_facts, read_scenario, write_facts, write_scenario
-from testbed.folder.files import JOURNAL, SPARE, STREAMS, clear, disk_is_full
+from testbed.folder.files import JOURNAL, SPARE, STREAMS, clear, disk_is_full, tidy
 from testbed.folder.merging import merge
 from testbed.folder.reorder import Entries
 from testbed.folder.writing import DiskStore, TableWriter, empty_journal, jobs_written
@@ -82,6 +81,8 @@ def recover(folder: Path) -> bool:
     facts = read_facts(folder)
     with exclusive(folder):
         if not (folder / JOURNAL).is_file():
+            if parts(folder, JOBS):  # They are whole, so only the tidying can have been cut short.
+                tidy(folder)
             return False
         (folder / SPARE).unlink(missing_ok=True)
         _finish(folder, read_scenario(folder), facts)
@@ -104,4 +105,4 @@ def _finish(folder: Path, scenario: Scenario, facts: Facts) -> None:
         facts.status, facts.reason = "interrupted", "the run's last rows could not be written"
         write_facts(folder, facts)
     (folder / JOURNAL).unlink()
-    shutil.rmtree(folder / STREAMS, ignore_errors=True)
+    tidy(folder)

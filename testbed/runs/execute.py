@@ -22,6 +22,7 @@ from testbed.monitoring.progress import Observer
 from testbed.runs.precision import with_settled_length
 from testbed.runs.summarise import summarise
 from testbed.scenario import Scenario
+from workloads.errors import InputError
 
 Watcher = Callable[[Scenario, Facts, Path, ExitStack], Observer]
 """Makes an observer once the run is settled. What it puts on the stack ends with the engine."""
@@ -31,12 +32,15 @@ _ECHO_SECONDS = 0.5
 
 
 @contextmanager
-def _stopping_on_signals(control: RunControl) -> Iterator[None]:
-    """The first signal ends the run in good order. Another one doesn't wait for that."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
+def _stopping_on_signals(control: RunControl) -> Iterator[list[float]]:
+    """The first signal ends the run in good order. Another one doesn't wait for that.
+
+    Yields a list that gets the time of each.
+    """
     first: list[float] = []
+    if threading.current_thread() is not threading.main_thread():
+        yield first
+        return
 
     def stop(number: int, _: object) -> None:
         # A wrapper such as make may pass on a signal that the whole group got anyway.
@@ -47,7 +51,7 @@ def _stopping_on_signals(control: RunControl) -> Iterator[None]:
 
     before = {number: signal.signal(number, stop) for number in SIGNALS}
     try:
-        yield
+        yield first
     finally:
         if first:  # Its echo must find this handler still there.
             sleep(max(first[0] + _ECHO_SECONDS - monotonic(), 0))
@@ -67,6 +71,7 @@ def execute(
 ) -> Result:
     """Run a scenario into a folder. Raises Interrupted after Ctrl-C or SIGTERM.
 
+    That, or an error of the engine, is raised only once the folder has its summary.
     After its `last_run` the engine is closed before the summary is worked out. `brief` leaves out
     the long twin and the report.
     """
@@ -84,7 +89,7 @@ def execute(
     folder = claim(out, scenario.name, overwrite)
     try:
         with exclusive(folder):
-            _record(scenario, engine, folder, facts, watchers, watch)
+            signalled, raised = _record(scenario, engine, folder, facts, watchers, watch)
             if last_run:
                 engine.close()
             result = Result(folder, summarise(folder, scenario, stability(), brief=brief))
@@ -95,8 +100,10 @@ def execute(
         ) from None
     except KeyboardInterrupt:
         raise KeyboardInterrupt(f"`testbed report {folder}` finishes the run folder") from None
-    if facts.reason in SIGNALS.values():
+    if signalled:
         raise Interrupted(result)
+    if raised:
+        raise type(raised)(f"{raised}\nThe run so far is in {folder}") from raised
     return result
 
 
@@ -107,7 +114,9 @@ def _record(
     facts: Facts,
     watchers: Sequence[Watcher],
     watch: OverloadWatch,
-) -> None:
+) -> tuple[bool, Exception | None]:
+    """Run, and store the rows. Returns whether a signal came, and what the engine raised."""
+    raised = None
     with ExitStack() as stack:
         # Beside timing loops, a second thread would take a core from them.
         background = Background() if engine.exact else None
@@ -116,7 +125,11 @@ def _record(
         recorder = Recorder(folder, scenario, facts, background)
         observers = [watcher(scenario, facts, folder, stack) for watcher in watchers]
         control = RunControl(scenario, scenario.jobs, recorder, observers, watch=watch)
-        stack.enter_context(_stopping_on_signals(control))
-        engine.run(scenario, control, facts, folder)
+        signals = stack.enter_context(_stopping_on_signals(control))
+        try:
+            engine.run(scenario, control, facts, folder)
+        except (InputError, RunError) as error:
+            control.mark("interrupted", str(raised := error))
         facts.status, facts.reason = control.status, control.reason
         recorder.close(control.unstored)
+    return bool(signals), raised

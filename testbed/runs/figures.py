@@ -82,6 +82,23 @@ def examine(
     return found
 
 
+def examine_alone(
+    folder: Path, scenario: Scenario, facts: Facts, stability: Stability
+) -> RunFigures:
+    """Measure an emulated run whose policy fails in the twin."""
+    found = _examine_twin(folder, scenario, facts, stability)
+    why_not = Explanation(why_not="the policy fails in the twin")
+    return replace(found, delays=_delays(folder, scenario, facts)[0], explanation=why_not)
+
+
+def _delays(folder: Path, scenario: Scenario, facts: Facts) -> tuple[Delays, int]:
+    """An emulated run's, and how many jobs a replay of them covers."""
+    replayed = reference_twins.replay_length(count_rows(folder, JOBS), count_rows(folder, COPIES))
+    unit, dispatchers = float(scenario.run.time_unit), scenario.dispatcher_count
+    delays = read_delays(folder, scenario.network.delay, unit, replayed, facts.actors, dispatchers)
+    return delays, replayed
+
+
 def _examine_twin(
     folder: Path, scenario: Scenario, facts: Facts, stability: Stability
 ) -> RunFigures:
@@ -93,12 +110,9 @@ def _examine_twin(
 def _examine_emulated(
     folder: Path, scenario: Scenario, facts: Facts, stability: Stability, forecast: Forecast
 ) -> RunFigures:
-    jobs, unit = count_rows(folder, JOBS), float(scenario.run.time_unit)
+    jobs = count_rows(folder, JOBS)
     reference, notes = reference_twins.reference_twin(folder, scenario, jobs, stability)
-    replayed = reference_twins.replay_length(jobs, count_rows(folder, COPIES))
-    delays = read_delays(
-        folder, scenario.network.delay, unit, replayed, facts.actors, scenario.dispatcher_count
-    )
+    delays, replayed = _delays(folder, scenario, facts)
     beside = partial(_pair, folder, scenario, facts, stability, replayed)
     pairing = None
     if delays.backlog.held is None and (share := twin_share.length(scenario, facts, jobs)):

@@ -1,7 +1,9 @@
 """What follows once an engine has stopped: from a run folder to its summary and its report."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from analysis import answer, budget, curves, usage
 from analysis.files import FORMAT
@@ -25,12 +27,15 @@ from dispatcher.feed import Layout
 from testbed.engines.twin import stability_of
 from testbed.folder.facts import Facts, read_facts, read_scenario
 from testbed.folder.tables import mark_warmup
-from testbed.runs.figures import RunFigures, examine
+from testbed.runs.figures import RunFigures, examine, examine_alone
 from testbed.runs.noise import noise_of
 from testbed.runs.one_copy import against_one_copy
 from testbed.runs.reference_twins import LongTwin, run_long_twin
 from testbed.runs.setup import setup_of
 from testbed.scenario import Scenario
+from workloads.errors import InputError
+
+T = TypeVar("T")
 
 _NOT_REPEATABLE = (
     "The policy chose differently in two passes over the same jobs, so the seed won't repeat this "
@@ -63,10 +68,23 @@ def summarise(
 def _summarise(folder: Path, scenario: Scenario, known: Stability | None, brief: bool) -> Summary:
     facts, forecast = read_facts(folder), predict(scenario)
     stability = known or stability_of(scenario, scenario.jobs, forecast)
-    found = examine(folder, scenario, facts, stability, forecast)
+    mistakes: list[str] = []
+
+    def in_twin(call: Callable[..., T], *arguments: Any) -> T | None:
+        """A user's policy may fail on a twin's jobs. That mustn't cost the run its summary."""
+        try:
+            return call(*arguments)
+        except InputError as error:
+            if scenario.policy.built_in():
+                raise
+            mistakes.append(str(error))
+            return None
+
+    found = in_twin(examine, folder, scenario, facts, stability, forecast)
+    found = found or examine_alone(folder, scenario, facts, stability)
     arrived, tolerance = found.counts["arrived"], scenario.run.tolerance
 
-    longer = None if brief else _long_twin(scenario, facts, forecast, stability, found)
+    longer = None if brief else in_twin(_long_twin, scenario, facts, forecast, stability, found)
     long_twin = longer.measurement if longer else None
     if longer and longer.unstable and stability.finding != "metastable":
         found = found.of_unstable_scenario(f"in a longer twin run {longer.unstable}")
@@ -76,7 +94,8 @@ def _summarise(folder: Path, scenario: Scenario, known: Stability | None, brief:
     rows = [] if found.unstable else judge(forecast, twin, long_twin, tolerance)
     model_verdict = overall(row["verdict"] for row in headline(rows))
     unit = found.delays.seconds_per_unit if found.delays else None
-    noise = noise_of(folder, scenario, found.gap, found.delays, found.twin)
+    of_run = partial(noise_of, folder, scenario, found.gap, found.delays)
+    noise = in_twin(of_run, found.twin) or of_run(None)
     same_jobs = twin.of("mean").value
     if found.twin_share:
         noise["twin_share"] = found.twin_share
@@ -84,6 +103,9 @@ def _summarise(folder: Path, scenario: Scenario, known: Stability | None, brief:
     tails = curves.tails(
         {"emulator": found.run if unit else None, "twin": twin, "long twin": long_twin},
         forecast.tails,
+    )
+    one_copy = (
+        None if brief else in_twin(against_one_copy, folder, scenario, facts, stability, found)
     )
     summary = Summary(
         format=FORMAT,
@@ -100,7 +122,7 @@ def _summarise(folder: Path, scenario: Scenario, known: Stability | None, brief:
         },
         answer="",
         setup=setup_of(scenario),
-        one_copy=None if brief else against_one_copy(folder, scenario, facts, stability, found),
+        one_copy=one_copy,
         verdict=_verdict(model_verdict if rows else None, noise["verdict"], status),
         model_verdict=model_verdict,
         tolerance=tolerance,
@@ -134,6 +156,8 @@ def _summarise(folder: Path, scenario: Scenario, known: Stability | None, brief:
     )
     summary["answer"], summary["warnings"] = answer.answer(summary), answer.warnings(summary)
     summary["warnings"][:0] = [f"{warning}." for warning in scenario.workload.warnings]
+    if mistakes and mistakes[0] != facts.reason:
+        summary["warnings"].append(f"A twin run is left out, because it ended with: {mistakes[0]}.")
     if not facts.repeatable:
         summary["warnings"].insert(0, _NOT_REPEATABLE)
     return summary

@@ -40,17 +40,24 @@ def require_runtimes(scenario: Scenario) -> None:
 
 @uncollected()
 def run_twin(scenario: Scenario, control: RunControl, noise: Noise | None = None) -> float:
-    """Run to the end, and return the model time at which that was."""
+    """Run to the end, and return the model time at which that was.
+
+    A policy's mistake ends the run in good order, and is left in `control.mistake`.
+    """
     stepper = assemble(scenario, scenario.seed, noise)
     dispatcher = stepper.dispatcher
     most = min(DRAWN_AT_ONCE, COPIES_AT_ONCE // Layout(scenario).width)
     settled = False
     while not (settled or control.stopping):
         # Early blocks are short, so that the overload watch sees enough of a short run.
-        if block := control.next_block(min(most, 64 + control.arrived // 12)):
-            play_block(stepper, block)
-        else:
-            settled = stepper.drain(COPIES_AT_ONCE)
+        block = control.next_block(min(most, 64 + control.arrived // 12))
+        try:
+            if block:
+                play_block(stepper, block)
+            else:
+                settled = stepper.drain(COPIES_AT_ONCE)
+        except InputError as mistake:
+            control.fail(mistake)
         control.record(dispatcher.batch(stepper.now), queue_lengths(stepper))
     if not settled:
         dispatcher.abandon()
@@ -72,6 +79,8 @@ class Twin:
         began = monotonic()
         run_twin(scenario, control)
         facts.wall_seconds = monotonic() - began
+        if control.mistake:
+            raise control.mistake
 
     def close(self) -> None:
         pass
@@ -181,5 +190,7 @@ def run_into(
     if to_the_end:
         watch.excuse(count)
     run_twin(scenario, control, noise)
+    if control.mistake:
+        raise control.mistake
     sink.settle(control.arrived)
     return control

@@ -18,6 +18,7 @@ from testbed.engines.emulator.loops.peers import Peers
 from testbed.engines.emulator.wire.channel import Channel, Kind, block_in
 from testbed.engines.emulator.wire.link import READ_AT_ONCE
 from testbed.engines.emulator.wire.waiting import Poller, wait
+from workloads.errors import InputError
 
 BATCH_EVERY: Final = 0.05
 JOBS_PER_PARCEL: Final = 128
@@ -28,7 +29,7 @@ JOBS_AT_ONCE: Final = 48
 
 @final
 class DispatcherLoop:
-    """Runs until every job is settled, or the command says stop."""
+    """Runs until every job is settled, the command says stop, or the policy errs."""
 
     def __init__(
         self, dispatcher: Dispatcher, peers: Peers, command: Channel, unit: float, polling: bool
@@ -47,12 +48,26 @@ class DispatcherLoop:
 
     def run(self) -> float:
         """Dispatch, and return the seconds that it took. Raises if the command has gone."""
-        dispatcher, peers, unit = self._dispatcher, self._peers, self._unit
         command = self._command.link
         while not (self._going or self._stopped):
             wait([command.fd], monotonic() + 1)
             self._hear_command()
-        origin = peers.start()
+        origin = self._peers.start()
+        try:
+            self._dispatch(origin)
+        except InputError as mistake:
+            self._command.send_mistake(mistake)
+        seconds = max(monotonic() - origin, 0.0)
+        self._dispatcher.abandon()
+        self._ship(Kind.LAST_BATCH, seconds / self._unit)
+        while command.blocked:
+            wait([], monotonic() + 0.001)
+            command.flush(0.0)
+        return seconds
+
+    def _dispatch(self, origin: float) -> None:
+        dispatcher, peers, unit = self._dispatcher, self._peers, self._unit
+        command = self._command.link
         sockets = [*peers.live, command.fd]
         next_batch = 0.0
         while not self._stopped:
@@ -86,13 +101,6 @@ class DispatcherLoop:
                 next_batch = now + BATCH_EVERY / unit
             elif dispatcher.jobs.added - self._shipped >= JOBS_PER_PARCEL:
                 self._ship(Kind.ROWS, now)
-        seconds = max(monotonic() - origin, 0.0)
-        dispatcher.abandon()
-        self._ship(Kind.LAST_BATCH, seconds / unit)
-        while command.blocked:
-            wait([], monotonic() + 0.001)
-            command.flush(0.0)
-        return seconds
 
     def _unpack(self) -> None:
         block = self._blocks.popleft()

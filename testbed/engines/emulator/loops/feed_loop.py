@@ -6,7 +6,7 @@ from time import monotonic, sleep
 
 from dispatcher.block import ARRIVAL
 from testbed.engines.control import RunControl
-from testbed.engines.emulator.wire.channel import Channel, Kind, Parcel, batch_in
+from testbed.engines.emulator.wire.channel import Channel, Kind, Parcel, batch_in, mistake_in
 from testbed.engines.emulator.wire.link import BrokenLinkError
 from testbed.engines.emulator.wire.waiting import wait
 from testbed.host.scheduling import giving_way
@@ -86,6 +86,8 @@ class FeedLoop:
                 control.mark("degraded", "a server actor was lost")
             elif parcel[0] == Kind.ACTOR_SILENT:
                 control.excuse()
+            elif parcel[0] == Kind.MISTAKE:
+                control.fail(mistake_in(parcel))
             elif parcel[0] == Kind.ROWS:
                 self._rows.append(parcel)
             else:

@@ -20,6 +20,7 @@ from testbed.folder.reorder import Entries
 from testbed.folder.writing import Data, TableWriter
 from testbed.monitoring.progress import Tallying
 from testbed.scenario import Scenario
+from workloads.errors import InputError
 
 TOTALS_EVERY = 0.1
 
@@ -67,6 +68,10 @@ class Feeder(RunControl):
         super().mark(status, reason)
         if status == "degraded":
             self._command.send(Kind.ACTOR_LOST)
+
+    def fail(self, mistake: InputError) -> None:
+        super().fail(mistake)
+        self._command.send_mistake(mistake)
 
     def excuse(self) -> None:
         self._command.send(Kind.ACTOR_SILENT)

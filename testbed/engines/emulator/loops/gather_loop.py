@@ -11,7 +11,7 @@ import numpy as np
 
 from testbed.engines.control import RunControl, Totals
 from testbed.engines.emulator.loops.feed_loop import MOST_SILENCE, STOP_PATIENCE, TICK
-from testbed.engines.emulator.wire.channel import Channel, Kind, Parcel
+from testbed.engines.emulator.wire.channel import Channel, Kind, Parcel, mistake_in
 from testbed.engines.emulator.wire.link import BrokenLinkError
 from testbed.engines.emulator.wire.waiting import wait
 from testbed.folder.files import disk_is_full, stream_folder
@@ -102,6 +102,8 @@ class GatherLoop:
                 control.mark("degraded", "a server actor was lost")
             elif kind == Kind.ACTOR_SILENT:
                 control.excuse()
+            elif kind == Kind.MISTAKE:
+                control.fail(mistake_in(parcel))
             else:
                 self._note_totals(index, parcel)
                 if kind != Kind.TOTALS:

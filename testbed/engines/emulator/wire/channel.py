@@ -9,6 +9,7 @@ import numpy as np
 from dispatcher.block import Block
 from dispatcher.rows import Batch, Rows
 from testbed.engines.emulator.wire.link import BrokenLinkError, Link
+from workloads.errors import InputError
 
 HEADER = Struct("<qd6q")
 """A kind, a time, three numbers, and the lengths of the three byte strings that follow."""
@@ -34,6 +35,8 @@ class Kind(IntEnum):
     LAST_TOTALS = 13
     DISPATCHER_LOST = 14
     """The last totals of a stream that broke off."""
+    MISTAKE = 15
+    """The policy broke its contract, so the run must stop."""
 
 
 Parcel = tuple[Kind, float, tuple[int, ...], list[memoryview]]
@@ -67,6 +70,10 @@ class Channel:
         numbers = (batch.arrived, batch.settled, batch.backlog)
         self.send(kind, batch.now, numbers, (batch.decision_bytes, batch.copy_bytes, lengths))
 
+    def send_mistake(self, mistake: InputError) -> None:
+        """Send its text."""
+        self.send(Kind.MISTAKE, strings=(str(mistake).encode(errors="backslashreplace"), b"", b""))
+
     def receive(self, most: int) -> list[Parcel]:
         """Read up to `most` bytes, and return the parcels that are now whole."""
         if data := self.link.read(most):
@@ -98,6 +105,11 @@ def block_in(parcel: Parcel) -> Block:
         np.frombuffer(labels, np.int32).reshape(count, -1),
         np.frombuffer(candidates, np.int32).reshape(count, -1),
     )
+
+
+def mistake_in(parcel: Parcel) -> InputError:
+    """The error in a MISTAKE parcel."""
+    return InputError(bytes(parcel[3][0]).decode(errors="replace"))
 
 
 def batch_in(parcels: list[Parcel]) -> tuple[Batch, Rows]:
