@@ -22,6 +22,10 @@ from workloads.streams import Floats, stream
 
 MIN_VALUES = 20
 _FEWEST_TICKS = 10
+_RANGE = 1e-60, 1e60
+"""A fit takes the fourth powers of times and of rates, which must stay within a float's range."""
+_STRAY_SHARE = 0.01
+"""So few may be smaller. They are as good as 0."""
 _AGREEMENT = 0.05
 _MEASURE_AGAIN = "measure with one copy per job, or with 'cancellation.when: never'"
 
@@ -54,6 +58,7 @@ def fit_runtimes(
     finished = np.count_nonzero(~data.censored)
     if finished < MIN_VALUES:
         raise InputError(f"a fit needs {MIN_VALUES} finished runtimes or more, not {finished}")
+    _check_range(data.runtime, "runtimes")
     several = int(np.count_nonzero(np.bincount(data.job) > 1))
     if several < MIN_VALUES:
         if form not in (Form.AUTO, Form.HYPER_ERLANG):
@@ -84,6 +89,20 @@ def fit_runtimes(
         others = with_tails(Measurements.of(values, data.job), phases, branches)
         found = _first_good(chain([found], others), judge(values, _written(found)))
     return _hyper_erlang(data, form, found, values, phases, several >= MIN_VALUES)
+
+
+def _check_range(values: Floats, what: str) -> None:
+    least, most = _RANGE
+    if not (largest := values.max()) <= most:
+        problem = f"reach {largest:.3g}"
+    elif np.mean((positive := values[values > 0]) < least) > _STRAY_SHARE:
+        problem = f"go down to {positive.min():.3g}"
+    else:
+        return
+    raise InputError(
+        f"the {what} {problem}, and a fit takes times from {least:g} to {most:g}; drop the rows "
+        "that are no measurements with --where, or write the times in another unit"
+    )
 
 
 def _first_good(candidates: Iterable[Branches], misfit: Misfit) -> Branches:
@@ -170,6 +189,7 @@ def fit_arrivals(times: Floats, unit: str | None = None) -> Fitted:
             f"a fit needs over {MIN_VALUES} arrivals at over {_FEWEST_TICKS} different times, not "
             f"{len(times)} at {distinct + 1}; measure for longer, or fit a --column alone"
         )
+    _check_range(gaps, "gaps between arrivals")
     if distinct < len(gaps):
         tick = gaps[gaps > 0].min()
         notes.append(

@@ -158,3 +158,20 @@ def test_the_command_keeps_the_rows_that_where_names(table, runtimes, tmp_path):
         "figures"
     ]
     assert figures["mean"]["data"] == pytest.approx(runtimes[::4].mean())
+
+
+@pytest.mark.parametrize("scale", [1e300, 1e-300])
+@pytest.mark.parametrize("share", [1, 0.3])
+@pytest.mark.parametrize("role", [{"column": "x"}, {"arrivals": "x", "gaps": True}])
+def test_times_beyond_a_floats_reach_are_refused(table, scale, share, role):
+    values = np.random.default_rng(1).exponential(size=100)
+    values[: int(100 * share)] *= scale
+    with pytest.raises(InputError, match="a fit takes times from 1e-60 to 1e"):
+        fit(table(x=values), **role)
+
+
+@pytest.mark.parametrize("scale", [1e57, 1e-57])
+def test_times_at_the_ends_of_the_range_fit_as_any_do(table, scale):
+    values = np.random.default_rng(1).exponential(size=100)
+    plain, scaled = (fit(table(x=values * by), "x").quality["runtimes"] for by in (1, scale))
+    assert scaled["distance"] == pytest.approx(plain["distance"], abs=0.001)
