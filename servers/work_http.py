@@ -12,9 +12,10 @@ from urllib.parse import parse_qsl, quote, urlsplit
 from pydantic import Field, field_validator, model_validator
 
 from servers.requests import CONTROL, SAFE_METHODS, TOKEN, Backend, Request, is_method, merged
+from servers.secrets import SECRET_NAME
 from servers.work import WORKS, Work
 from workloads.errors import InputError
-from workloads.schema import Positive, Section, UserPath
+from workloads.schema import NOT_UTF8, Positive, Section, UserPath
 
 MAX_BACKENDS = 256
 
@@ -22,11 +23,6 @@ _VARIABLE = re.compile(r"\$\{([A-Za-z_]\w*)\}")
 _HOST_NAME = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9a-fA-F:]+")
 _PUBLIC_HEADER = re.compile(
     r"accept(-.*)?|content-.*|if-.*|cache-control|connection|host|pragma|range|user-agent", re.I
-)
-_SECRET_NAME = re.compile(
-    r"(.*[-_])?(auth|authorization|cookie|credentials?|jwt|pwd|session(id)?|sig|signature)"
-    r"|.*key(id)?|.*(token|secret|passw).*",
-    re.I,
 )
 
 
@@ -140,13 +136,13 @@ class Http(Work):
     def _no_secret_headers(self) -> Self:
         public = {name.lower() for name in self.public_headers or ()}
         for name, value in (self.headers or {}).items():
-            declared = name.lower() in public and not _SECRET_NAME.fullmatch(name)
+            declared = name.lower() in public and not SECRET_NAME.fullmatch(name)
             if not (declared or _PUBLIC_HEADER.fullmatch(name) or _VARIABLE.search(value)):
                 other = ", or list it under 'public_headers' if it is no secret"
                 raise ValueError(
                     f"the value of header {name} would be stored in the run folder; put it in an "
                     'environment variable and write "${VARIABLE}"'
-                    + ("" if _SECRET_NAME.fullmatch(name) else other)
+                    + ("" if SECRET_NAME.fullmatch(name) else other)
                 )
         return self
 
@@ -210,6 +206,11 @@ def filled(
             raise InputError(
                 f"servers.work.{key}: the environment variable {name} is not set; export it"
             )
+        if NOT_UTF8.search(environment[name]):
+            raise InputError(
+                f"servers.work.{key}: the environment variable {name} isn't UTF-8; convert it"
+                + ", or send bytes as 'body_base64' in a file of 'requests'" * (key == "body")
+            )
         if key == "headers" and CONTROL.search(environment[name]):
             raise InputError(
                 f"servers.work.{key}: the environment variable {name} holds a line break "
@@ -229,7 +230,7 @@ def _url_problem(url: str) -> str | None:
             "should look like http://HOST:PORT/PATH or https://HOST/PATH, with the host spelt out"
         )
     secrets = {"password": parts.password or parts.username}
-    secrets |= {f"'{k}'": v for k, v in parse_qsl(parts.query) if _SECRET_NAME.fullmatch(k)}
+    secrets |= {f"'{k}'": v for k, v in parse_qsl(parts.query) if SECRET_NAME.fullmatch(k)}
     for what, value in secrets.items():
         if value and not _VARIABLE.fullmatch(value):
             return (

@@ -4,6 +4,7 @@ A validator raises ValueError with what is wrong and what would be right. The sc
 the file and the key.
 """
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar, get_args, get_origin
@@ -28,6 +29,9 @@ from workloads.units import starts_as_number
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+
+NOT_UTF8 = re.compile(r"[\ud800-\udfff]")
+"""How Python holds the bytes of an argument or a variable that it can't decode."""
 
 
 def keyword(text: str) -> str:
@@ -96,6 +100,15 @@ class Section(BaseModel):
             raise ValueError(f"{str(value).lower()} is a yes-or-no value, and this key takes none")
         if isinstance(value, str) and keyword(value) in _words(annotation):
             return keyword(value)
+        return value
+
+    @field_validator("*")
+    @classmethod
+    def _storable(cls, value: Any) -> Any:
+        parts = value.values() if isinstance(value, dict) else value
+        for part in parts if isinstance(value, dict | tuple) else [value]:
+            if isinstance(part, str) and NOT_UTF8.search(part):
+                raise ValueError("holds bytes that aren't UTF-8; convert the text")
         return value
 
 

@@ -4,18 +4,40 @@ import logging
 import signal
 import warnings
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
+from typer.core import TyperCommand
 
 from testbed.errors import RunError
-from testbed.host.console import aside, console, tolerate_any_encoding
+from testbed.host.console import aside, console, inert, tolerate_any_encoding
 from workloads.errors import InputError
 
 COMMANDS = (
     *("run", "simulate", "predict", "report", "sweep", "advise", "fit", "reproduce"),
     *("doctor", "monitor", "list", "show", "schema"),
 )
+
+
+class _Command(TyperCommand):
+    """Refuses extra arguments without repeating one that is the rest of an unquoted secret."""
+
+    allow_extra_args = True
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = list(args)
+        if extra := super().parse_args(ctx, args):
+            from servers.secrets import is_private
+
+            if any(is_private(word) for word in given if "=" in word or ":" in word):
+                ctx.fail("Got unexpected extra arguments; put quotes round a value with spaces")
+            ctx.fail(f"Got unexpected extra argument(s) ({inert(' '.join(extra))})")
+        return extra
+
+
+class _Aside(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        aside(self.format(record))
 
 
 def _print_version(asked: bool) -> None:
@@ -50,7 +72,8 @@ def build() -> Typer:
     for name in COMMANDS:
         command = import_module(f"testbed.cli.{name}").command
         # A short help that is given gets wrapped. One that click derives gets cut.
-        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
+        short = (command.__doc__ or "").partition("\n")[0]
+        app.command(name, cls=_Command, short_help=short)(command)
     return app
 
 
@@ -65,6 +88,7 @@ def main() -> int:
     """Run the command line. 0: done. 1: a run broke. 2: bad input. 130: stopped by a signal."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = lambda message, *_, **__: aside(f"warning: {message}")
+    logging.lastResort = _Aside(logging.WARNING)
     tolerate_any_encoding()
     logger = logging.getLogger("testbed")
     logger.setLevel(logging.INFO)

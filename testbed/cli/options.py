@@ -60,15 +60,17 @@ PolicyFileOption = Annotated[
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
     """The values that `--set` gave, by key path."""
+    from servers.secrets import withheld
     from testbed.scenario.text import parse_value
 
     values = {}
     for assignment in assignments or ():
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
-            raise InputError(f"--set {assignment}: write it as KEY=VALUE, as in policy.d=3")
+            shown = withheld(assignment)
+            raise InputError(f"--set {shown}: write it as KEY=VALUE, as in policy.d=3")
         try:
             values[key.strip()] = parse_value(text, key.strip())
         except InputError as error:
-            raise InputError(f"--set {key}: {error}") from None
+            raise InputError(f"--set {withheld(key)}: {error}") from None
     return values

@@ -103,13 +103,17 @@ def command(
 
 
 def _varied(assignments: list[str]) -> dict[str, str]:
+    from servers.secrets import withheld
+
     varied: dict[str, str] = {}
     for assignment in assignments:
         key, equals, values = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
-            raise InputError(f"--vary {assignment}: write it as KEY=V1,V2, as in policy.d=1,2,3")
+            shown = withheld(assignment)
+            raise InputError(f"--vary {shown}: write it as KEY=V1,V2, as in policy.d=1,2,3")
         if key in varied:
-            raise InputError(f"--vary {key}: is given twice; list all its values in one --vary")
+            shown = withheld(key)
+            raise InputError(f"--vary {shown}: is given twice; list all its values in one --vary")
         varied[key] = values
     return varied
 

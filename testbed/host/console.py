@@ -1,17 +1,37 @@
-"""Where the command line writes. Strings are never read as markup, since they hold users' text."""
+"""Where the command line writes. Strings hold users' text, so they are never markup or escapes."""
 
 import codecs
 import io
 import json
+import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from rich.console import Console
+from rich.console import Console, ConsoleOptions, RenderableType
+from rich.segment import Segment
 
 from testbed.host.wrapping import wrapped
 
-console = Console(markup=False, highlight=False, emoji=False)
-errors = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def inert(text: str) -> str:
+    """With the characters that would steer a terminal spelt out, as in `\\x1b`."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+class _InertConsole(Console):
+    """Only its own styles and cursor moves reach the terminal as escapes."""
+
+    def render(
+        self, renderable: RenderableType, options: ConsoleOptions | None = None
+    ) -> Iterable[Segment]:
+        for segment in super().render(renderable, options):
+            yield segment if segment.control else Segment(inert(segment.text), segment.style)
+
+
+console = _InertConsole(markup=False, highlight=False, emoji=False)
+errors = _InertConsole(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
 
 _LEAST_DESCRIPTION = 40
 """With fewer columns than this beside the names, a listing puts descriptions below them."""
@@ -57,7 +77,7 @@ def aside(text: str, style: str = "", *, whole: Sequence[object] = ()) -> None:
 def _print_prose(to: Console, text: str, style: str, whole: Sequence[object]) -> None:
     if to.is_terminal:
         # Respelt first, since that can lengthen a line.
-        lines = encodable(text, to.encoding).split("\n")
+        lines = encodable(inert(text), to.encoding).split("\n")
         kept = [encodable(str(each), to.encoding) for each in whole]
         text = "\n".join(part for line in lines for part in wrapped(line, to.width, kept))
     to.print(text, style=style, soft_wrap=True)

@@ -1,5 +1,6 @@
 """From plain data to a checked scenario, or to a message that says what is wrong."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,6 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from dispatcher.system import System
+from servers.secrets import value_text, withheld
 from testbed.scenario.misplaced import explain_unknown
 from testbed.scenario.overrides import apply_overrides
 from testbed.scenario.plugins import load_entry_points
@@ -57,14 +59,16 @@ def _explain(
         where = path if path.endswith(str(error["loc"][-1])) else f"{path}.{error['loc'][-1]}"
         path, problem = where, "is missing; add it"
     elif error["type"] in ("float_parsing", "int_parsing") and quantity(error["input"]):
-        problem = f"takes no unit; write a bare number, not {error['input']!r:.60}"
+        problem = f"takes no unit; write a bare number, not {value_text(path, error['input'])}"
     elif error["type"] in ("model_type", "tuple_type"):
         shape = "a section of keys" if error["type"] == "model_type" else "a list, as in [1, 2]"
-        problem = f"should be {shape}, not {error['input']!r:.60}"
+        problem = f"should be {shape}, not {value_text(path, error['input'])}"
     else:
         given = data if quantity(data) else error["input"]
-        problem = f"{error['msg'].removeprefix('Input ')}, not {given!r:.60}"
-    return f"{path[1:]}: {problem}" if path else problem
+        problem = f"{error['msg'].removeprefix('Input ')}, not {value_text(path, given)}"
+    if error["type"] == "value_error":  # A slip can turn a whole header into a key or a kind.
+        problem = re.sub(r"(?<=\s')[^']*(?=')", lambda said: withheld(said[0]), problem, count=1)
+    return f"{withheld(path[1:])}: {problem}" if path else problem
 
 
 def _as_written(problem: str, section: Any) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from servers.secrets import is_private, withheld
 from testbed.scenario.scalars import comma_error, meaning
 from workloads.errors import InputError
 from workloads.phrases import quoted
@@ -17,6 +18,7 @@ MAX_VALUES = 300_000
 MAX_ALIASES = 10_000
 
 WINDOWS_PATH = "put a Windows path in single quotes, or write it with /"
+QUOTE_IT = 'write its text in quotes, with a space after the colon, as in Name: "${VARIABLE}"'
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD = "tag:yaml.org,2002:"
@@ -144,7 +146,12 @@ class _Builder:
                     event, f"the key {quoted(key)} is repeated from line {lines[key]}; keep one"
                 )
             lines[key] = _line(event)
-            value, previous = self.value(after, key, depth), after
+            try:
+                value, previous = self.value(after, key, depth), after
+            except InputError:
+                if is_private(key):  # The error would quote what is there.
+                    raise _at(after, f"{withheld(key)}: can't be read; {QUOTE_IT}") from None
+                raise
             if key == "<<" and _is_plain(event):
                 merged = _merged(event, value)
             else:
@@ -161,7 +168,8 @@ def _refuse_stray(previous: Event, key: Event) -> None:
     if _digits_round_comma(previous, key):
         raise _at(key, comma_error(f"{previous.value},{key.value}"))
     if _is_plain(key) and re.search("[:=]", key.value):
-        raise _at(key, f"{quoted(key.value)} needs a colon and a space between key and value")
+        shown = quoted(withheld(key.value))
+        raise _at(key, f"{shown} needs a colon and a space between key and value")
 
 
 def _merged(event: Event, value: object) -> dict[str, object]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from servers.secrets import is_private, value_text, withheld
 from workloads.errors import InputError
 from workloads.units import starts_as_number
 
@@ -57,7 +58,10 @@ def _slot(node: Any, key: str, parent: str, path: str) -> Any:
             return int(key)
         problem = f"{parent} is a list of {len(node)}, numbered from 0"
     elif key:
-        problem = f"{parent} is {node!r} and has no keys; set {parent} as a whole"
+        what = "a single value" if is_private(parent) else value_text(parent, node)
+        problem = f"{parent} is {what} and has no keys; set {parent} as a whole"
     else:
         problem = "write keys with single dots between them, as in policy.d"
-    raise InputError(f"can't set '{path}': {problem}")
+    shown = withheld(str(path))
+    problem = problem if shown == str(path) else "write it as KEY=VALUE, as in policy.d=3"
+    raise InputError(f"can't set '{shown}': {problem}")

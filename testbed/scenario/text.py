@@ -8,7 +8,8 @@ from typing import Any
 
 import yaml
 
-from testbed.scenario.document import MAX_DEPTH, WINDOWS_PATH, build
+from servers.secrets import is_private, withheld
+from testbed.scenario.document import MAX_DEPTH, QUOTE_IT, WINDOWS_PATH, build
 from testbed.scenario.scalars import meaning, needs_quotes
 from workloads.errors import InputError
 from workloads.phrases import quoted
@@ -58,12 +59,19 @@ def parse_value(text: str, key: str | None = None) -> object:
     Only brackets, braces and quotes are YAML here, so `#`, `: ` and `*` are ordinary text.
     """
     text, last = text.strip(), key and key.rpartition(".")[2]
-    if not text.startswith(("[", "{", '"', "'")):
-        return meaning(text, last)
+    is_yaml = text.startswith(("[", "{", '"', "'"))
     try:
-        return _parse(text, last)
+        return _parse(text, last) if is_yaml else meaning(text, last)
     except InputError as error:
-        raise InputError(f"{quoted(text)}: {str(error).removeprefix('line 1: ')}") from None
+        if key and is_private(key):
+            raise InputError(
+                "the value can't be read, and isn't shown since it may hold a secret; close every "
+                f"bracket and quote, and {QUOTE_IT}"
+            ) from None
+        if not is_yaml:
+            raise
+        problem = str(error).removeprefix("line 1: ")
+        raise InputError(f"{quoted(withheld(text))}: {problem}") from None
 
 
 def write_yaml(data: Mapping[str, Any], only_ascii: bool = False) -> str:
@@ -95,9 +103,22 @@ def _explained(error: yaml.MarkedYAMLError, text: str) -> str:
     opened = error.context_mark and re.search("quoted|flow|simple key", error.context or "")
     mark = error.context_mark if opened else error.problem_mark
     number = mark.line if mark else 0
-    line = "".join(text.split("\n")[number : number + 1]).strip()
+    lines = text.split("\n")
+    line = "".join(lines[number : number + 1]).strip()
+    where = "" if _below_a_private_key(lines[: number + 1]) else f", at {quoted(withheld(line))}"
     hint = next((h for sign, h in _HINTS.items() if sign in said), "check the indentation")
-    return f"line {number + 1}: {said}, at {quoted(line)}; {hint}"
+    return f"line {number + 1}: {said}{where}; {hint}"
+
+
+def _below_a_private_key(lines: list[str]) -> bool:
+    """Whether the last line may belong to a key above it, however wrongly it is indented."""
+    depth = len(lines[-1]) - len(lines[-1].lstrip()) + 1
+    for line in reversed(lines[:-1]):
+        if line.strip() and (indent := len(line) - len(line.lstrip())) < depth:
+            if is_private(line.partition("#")[0].rpartition(":")[0]):
+                return True
+            depth = indent
+    return False
 
 
 def _retyped(text: str) -> str:

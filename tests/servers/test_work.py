@@ -146,3 +146,12 @@ def test_variables_are_filled_in_for_the_request_alone(scenario):
         work.request({})
     with pytest.raises(InputError, match="line break"):
         work.request({"S": "a\n"})
+
+
+@pytest.mark.parametrize(
+    "keys", [{"body": "${S}"}, {"headers": {"X-Id": "${S}"}}, {"urls": URL + "?a=${S}"}]
+)
+def test_a_variable_that_is_not_utf_8_is_named(scenario, keys):
+    work, environment = scenario(http(**keys)).servers.work, {"S": "caf\udce9"}
+    with pytest.raises(InputError, match=f"work.{next(iter(keys))}: .* variable S isn't UTF-8"):
+        work.backend(0, environment), work.request(environment)

@@ -12,6 +12,7 @@ from typing import Any
 from analysis.sweeps.table import cell, label
 from analysis.sweeps.view import OPTIONS, View
 from configs import FOLDER
+from servers.secrets import withheld
 from testbed.commands.sweep.values import MOST_VALUES, parse_values
 from testbed.engines.twin.engine import require_runtimes
 from testbed.scenario import Scenario, Source, load_scenario
@@ -145,7 +146,7 @@ def _values(key: str, given: Any) -> list[Any]:
     try:
         values = parse_values(given, key) if isinstance(given, str) else plain(given)
     except InputError as error:
-        raise InputError(f"vary {key}: {error}") from None
+        raise InputError(f"vary {withheld(key)}: {error}") from None
     if not isinstance(values, list | int | float) or values == []:
         raise InputError(f"vary {key}: should be a list of values, as in [1, 2, 4]")
     values = values if isinstance(values, list) else [values]
@@ -156,7 +157,8 @@ def _values(key: str, given: Any) -> list[Any]:
     meant = [(q.value, q.dimension) if (q := quantity(each)) else each for each in cells]
     if len(set(meant)) < len(meant):
         twice = next(text for text, each in zip(cells, meant, strict=True) if meant.count(each) > 1)
-        raise InputError(f"vary {key}: {twice} is there twice; use replications to repeat a point")
+        shown = withheld(f"{key}: {twice}")
+        raise InputError(f"vary {shown} is there twice; use replications to repeat a point")
     return values
 
 
@@ -216,4 +218,4 @@ def _refuse_useless_values(points: list[Point], vary: dict[str, list[Any]]) -> N
         working = {cell(point.values[key]) for point in points if point.scenario}
         for point in points:
             if cell(point.values[key]) not in working:
-                raise InputError(f"at {label(point.values)}: {point.problem}")
+                raise InputError(f"at {withheld(label(point.values))}: {point.problem}")

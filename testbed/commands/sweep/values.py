@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
+from servers.secrets import value_text
 from testbed.scenario.text import parse_value
 from workloads.errors import InputError
 from workloads.units import quantity, starts_as_number
@@ -21,7 +22,8 @@ def parse_values(text: str, key: str) -> list[Any]:
     values: list[Any] = []
     for item in _items(text):
         if not item.strip():
-            raise InputError(f"'{text}' has an empty value; write them as in 1,2,4 or 1..8")
+            shown = value_text(key, text)
+            raise InputError(f"{shown} has an empty value; write them as in 1,2,4 or 1..8")
         span = _RANGE.fullmatch(item)
         if span:
             values += _steps(span[1], span[2], span[3])
