@@ -35,11 +35,6 @@ class _Command(TyperCommand):
         return extra
 
 
-class _Aside(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        aside(self.format(record))
-
-
 def _print_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
@@ -88,7 +83,6 @@ def main() -> int:
     """Run the command line. 0: done. 1: a run broke. 2: bad input. 130: stopped by a signal."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = lambda message, *_, **__: aside(f"warning: {message}")
-    logging.lastResort = _Aside(logging.WARNING)
     tolerate_any_encoding()
     logger = logging.getLogger("testbed")
     logger.setLevel(logging.INFO)
