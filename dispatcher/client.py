@@ -77,11 +77,17 @@ class Client(Owner):
         budget.ended(completed, not job.decided)
         if tries > 0:
             budget.release()
-        if attempt.placed or attempt.answers is not None:  # or else it was still in backoff
+        again = not (completed or job.decided) and tries < len(self._waits)
+        if attempt.cause == TIMEOUT:  # Envoy hangs up and then asks. An error is still out.
             budget.closed(1)
+            again = again and budget.spend()
+        else:
+            again = again and budget.spend()
+            if attempt.placed or attempt.answers is not None:  # or else it was in backoff
+                budget.closed(1)
         if job.decided:
             return
-        if not completed and tries < len(self._waits) and budget.spend():
+        if again:
             place += self._shards
             least, spread = self._waits[tries]
             due = self._dispatcher.planned + least + spread * self._chance(job, place, 1)

@@ -190,6 +190,46 @@ def test_a_concurrency_budget_counts_retries_in_backoff(tables):
     assert [share.spend() for _ in range(5)] == [True] * 4 + [False]
 
 
+@pytest.mark.parametrize(
+    ("trouble", "retries"), [({"servers.failure_rate": 1e6}, 1), ({"retry.timeout": 0.5}, 0)]
+)
+def test_an_error_is_still_in_a_concurrency_budgets_base_and_a_time_out_is_not(
+    tables, trouble, retries
+):
+    budget = {"kind": "concurrency", "share": 1, "minimum": 0}
+    _, copies = tables({"retry": {"attempts": 2, "budget": budget}} | trouble, jobs=3)
+    assert copies.groupby("job")["attempt"].max().tolist() == [retries] * 3
+
+
+def share_that_succeeds(scenario, servers, rate, mean, retry):
+    workload = {
+        "arrivals": {"kind": "poisson", "rate": rate},
+        "size": {"kind": "exponential", "mean": mean},
+        "runtime": "independent",
+    }
+    system = scenario({"servers": servers, "workload": workload, "retry": retry})
+    return np.isfinite(twin_jobs(system, 40_000, to_the_end=True).jobs.response).mean()
+
+
+def test_a_concurrency_budgets_base_leaves_out_retries_in_backoff(scenario):
+    # Two thirds succeed at once. If the backoffs counted, all others would get a retry, for 8/9.
+    # The right value is a separate simulator's, and the tolerance three standard errors.
+    servers = {"count": 4, "slots": 100, "failure_rate": 10}
+    retry = {"attempts": 2, "backoff": 1, "budget": {"kind": "concurrency", "share": 1}}
+    assert share_that_succeeds(scenario, servers, 200, 0.05, retry) == approx(0.699, abs=0.007)
+
+
+def test_a_missed_deadline_costs_no_throttle_token(scenario):
+    # Errors alone take half of what successes earn, so next to no retry is refused. A copy ends at
+    # rate 10.5, and a job succeeds if its first or its second completes by the deadline.
+    servers = {"count": 10, "slots": 50, "failure_rate": 0.5}
+    retry = {"attempts": 2, "deadline": 0.2, "budget": "throttle"}
+    first = 10 / 10.5 * (1 - np.exp(-2.1))
+    second = 0.5 * 10 / 10.5**2 * (1 - 3.1 * np.exp(-2.1))
+    found = share_that_succeeds(scenario, servers, 1000, 0.1, retry)
+    assert found == approx(first + second, abs=0.005)
+
+
 def test_very_many_attempts_keep_their_waits_finite():
     assert np.isfinite(Retry(attempts=1024, backoff=1, multiplier=1000).waits()).all()
 
