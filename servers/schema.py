@@ -122,6 +122,13 @@ class Servers(Section):
         return self.count * self.slots
 
     @property
+    def copies_may_fail(self) -> bool:
+        """Whether a copy can end in an error, a rejection or a crash."""
+        real_work = getattr(self.work, "kind", self.work) != "timer"
+        crashes = any(fault.kind == "crash" for fault in self.faults)
+        return self.failure_rate > 0 or self.queue_limit is not None or crashes or real_work
+
+    @property
     def speed_list(self) -> list[float]:
         """Every server's speed."""
         return list(self.speeds or [1.0] * self.count)

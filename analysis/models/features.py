@@ -101,10 +101,6 @@ def _known(system: System) -> dict[Feature, bool]:
     bursty = not arrivals.is_poisson and arrivals.matrices(system.rate) is not None
     correlated = workload.correlation is not None and not workload.independent_copies
     pick, retry, fanout = getattr(policy, "pick", None), system.retry, system.fanout
-    real_work = getattr(servers.work, "kind", servers.work) != "timer"
-    may_fail = (
-        servers.failure_rate or servers.faults or servers.queue_limit is not None or real_work
-    )
     # It takes an earlier copy that fails while a later one is out, and a third to send.
     passes_over = getattr(policy, "after_failure", "any") != "any" and (policy.d or 0) > 2
     return {
@@ -120,7 +116,7 @@ def _known(system: System) -> dict[Feature, bool]:
         Feature.MODULATION: servers.modulation is not None,
         Feature.FAULTS: bool(servers.faults),
         Feature.FAILURES: bool(servers.failure_rate),
-        Feature.REAL_WORK: real_work,
+        Feature.REAL_WORK: getattr(servers.work, "kind", servers.work) != "timer",
         Feature.GROUPS: policy.groups is not None,
         Feature.NEEDED: policy.copies_needed() != 1,
         Feature.MAX_SIZE: getattr(policy, "max_size", None) is not None,
@@ -142,7 +138,7 @@ def _known(system: System) -> dict[Feature, bool]:
         Feature.LEAST_REQUEST: pick in ("least-request", "two-choices"),
         Feature.SAME_SERVER: pick == "same-server",
         Feature.CONCURRENT_HEDGES: isinstance(getattr(policy, "budget", None), Concurrency),
-        Feature.LATEST_FAILURE: passes_over and bool(may_fail),
+        Feature.LATEST_FAILURE: passes_over and servers.copies_may_fail,
         Feature.RETRIES: system.attempts > 1,
         Feature.TIMEOUT: retry is not None and retry.timeout is not None,
         Feature.DEADLINE: retry is not None and retry.deadline is not None,

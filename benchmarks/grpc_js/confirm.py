@@ -2,9 +2,10 @@
 
     python benchmarks/grpc_js/confirm.py [--seconds 200] [--modules NODE_MODULES]
 
-@grpc/grpc-js gets the config that `advise` prints, as it stands, and calls servers on loopback that
-have slots and sleep for each copy's runtime. The jobs are of a seed that no prediction has seen. A
-figure is confirmed if the whole 95% interval of predicted ÷ measured is within its tolerance.
+@grpc/grpc-js gets the config that `advise` prints, with the service's name filled in. It calls
+servers on loopback that have slots and sleep for each copy's runtime. The jobs are of a seed that
+no prediction has seen. A figure is confirmed if the whole 95% interval of predicted ÷ measured is
+within its tolerance.
 
 To explain a gap, the twin also runs the very jobs that the client sent, which takes chance out, and
 again with the mean delay that the machine added as `network.delay`. Both ends report how late their
@@ -23,6 +24,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import testbed
+from analysis.advice.targets.grpc import SERVICE
 from analysis.statistics import Estimate
 from analysis.trace import Jobs, Outcome
 from analysis.window import choose_window
@@ -109,7 +111,7 @@ def check(case, answer, seconds, modules):
 
     jobs = round(seconds * advised.rate)
     fresh = advised.changed({"seed": advised.seed + OTHER_SEED, "run.jobs": jobs})
-    records = call_for_real(fresh, answer["config"], modules)
+    records = call_for_real(fresh, answer["config"].replace(SERVICE, "testbed.Service"), modules)
     run = twin_jobs(fresh, stability=stability)
     window = choose_window(run.jobs)
     same, real = figures(run, window), figures(with_responses(run, records["responses"]), window)

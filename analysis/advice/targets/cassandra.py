@@ -16,6 +16,11 @@ from dispatcher.policies.redundancy import RedundancyD
 from workloads.phrases import shown
 
 _PERCENTILES = (0.99, 0.95, 0.9, 0.75)
+_KEEP_THE_DEFAULT = (
+    "-- Nothing to run: keep speculative_retry at its default of 99p, or put it back there.\n"
+    "-- Only if the replicas have no room for its extra reads:"
+)
+"""`TableParams` has the default."""
 
 
 class Cassandra(Target):
@@ -75,7 +80,8 @@ class Cassandra(Target):
             value = f"{100 * quantile:g}PERCENTILE"
         elif option.delay:
             value = f"{round(option.delay / MILLISECOND)}ms"
-        return f"ALTER TABLE my_keyspace.my_table WITH speculative_retry = '{value}';"
+        statement = f"ALTER TABLE my_keyspace.my_table WITH speculative_retry = '{value}';"
+        return statement if option.replicates else f"{_KEEP_THE_DEFAULT}\n-- {statement}"
 
     def traps(self, option: Option) -> Iterator[str]:
         needed = self.given.policy.copies_needed()
@@ -86,6 +92,12 @@ class Cassandra(Target):
         )
         if option.replicates:
             yield f"It takes a replication factor of {needed + 1} or more."
+        else:
+            yield (
+                "The figures are for NONE. The default, 99p, sends about 1% more reads, and is "
+                "what asks another replica when one dies or stalls. Under NONE such a read waits "
+                "for that replica, or times out."
+            )
         yield (
             "This is the coordinator's speculation. A driver's speculative executions would add "
             "to it, and aren't cancelled either."

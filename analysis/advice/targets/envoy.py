@@ -23,6 +23,8 @@ _PREVIOUS_HOSTS = {
         "envoy.extensions.retry.host.previous_hosts.v3.PreviousHostsPredicate"
     },
 }
+_RETRY_ON = "5xx,retriable-status-codes,unavailable,resource-exhausted"
+"""Any other answer wins. gRPC's errors come with a status of 200, so `5xx` misses them."""
 _BREAKERS = 1024
 """Its default for the connections and the requests of a cluster."""
 _OF_SPARE_SLOTS = (1, 0.5, 0.25)
@@ -81,7 +83,8 @@ class Envoy(Target):
         # A backoff is a whole number of milliseconds below the interval, so this one is 0.
         backoff = dict.fromkeys(("base_interval", "max_interval"), seconds(MILLISECOND))
         policy = {
-            "retry_on": "5xx",
+            "retry_on": _RETRY_ON,
+            "retriable_status_codes": [429],
             "num_retries": copies - 1,
             "per_try_timeout": seconds(delay),
             "retry_back_off": backoff,
@@ -99,6 +102,12 @@ class Envoy(Target):
                 "more; and retry_budget, or the cluster has 3 places for hedges."
             )
             yield from self._on_budget(option)
+            if self.system.servers.copies_may_fail:
+                yield (
+                    "A copy counts as failed on a reset, a 5xx, a 429, or gRPC's UNAVAILABLE or "
+                    "RESOURCE_EXHAUSTED without a body. Any other answer wins, and resets the "
+                    "other copies: if your servers fail with another, add it to retry_on."
+                )
             yield (
                 "Outlier detection counts each hedged request as a timeout of its host, and may "
                 "eject healthy ones."

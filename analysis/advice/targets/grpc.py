@@ -2,7 +2,7 @@
 
 The config's form follows grpc-js's `service-config.ts`. `retry.timeout`, or else the deadline,
 becomes the method's `timeout`, and `dispatchers.count` stands for the clients. Pushback is left
-out.
+out. What other clients do is from grpc-java's `RetriableStream` and grpc-dotnet's `MethodConfig`.
 """
 
 import json
@@ -13,12 +13,14 @@ from analysis.advice.delays import DelaySearch
 from analysis.advice.options import Option
 from analysis.advice.targets.target import MILLISECOND, Target, seconds
 from dispatcher.policies.hedge import Hedge
-from workloads.phrases import counted
+from workloads.phrases import counted, shown
 
 _BALANCERS = {
     "round-robin": {"round_robin": {}},
     "same-server": {"pick_first": {"shuffleAddressList": True}},
 }
+SERVICE = "my.package.MyService"
+"""For the user to replace. A config for every service would time out health watches and streams."""
 
 
 class Grpc(Target):
@@ -50,19 +52,13 @@ class Grpc(Target):
                 "nonFatalStatusCodes": ["UNAVAILABLE", "RESOURCE_EXHAUSTED"],
             }
         config: dict[str, Any] = {"loadBalancingConfig": [_BALANCERS[self.pick]]}
-        config["methodConfig"] = [{"name": [{}], **method}] if method else []
+        config["methodConfig"] = [{"name": [{"service": SERVICE}], **method}] if method else []
         return json.dumps(config, indent=2)
 
     def traps(self, option: Option) -> Iterator[str]:
+        yield from self._on_names(option)
+        yield from self._on_clients(option)
         if option.replicates:
-            yield (
-                "Java, .NET and Node hedge. Go and the C core (Python, C++, Ruby, PHP) ignore "
-                "hedgingPolicy in silence."
-            )
-            yield (
-                '"name": [{}] covers every method. List only those that are safe to run twice, as '
-                'in [{"service": "shop.Catalog", "method": "Get"}].'
-            )
             yield (
                 "A call stops hedging once a server sends its headers, so servers must not send "
                 "them before the answer. An error outside nonFatalStatusCodes ends the whole call."
@@ -90,4 +86,33 @@ class Grpc(Target):
             yield (
                 "The scenario's retries belong in your own code, around the call. A method can't "
                 "have both retryPolicy and hedgingPolicy, and retryPolicy doesn't retry a timeout."
+            )
+
+    def _on_names(self, option: Option) -> Iterator[str]:
+        unfit = ["aren't safe to run twice"] * option.replicates
+        unfit += ["stream, which the timeout would end"] * bool(self.timeout)
+        if unfit:
+            yield (
+                f"Put your service's full name for {SERVICE}, or the config applies to no call. If "
+                f"some of its methods {' or '.join(unfit)}, list the others, as in "
+                '[{"service": "shop.Catalog", "method": "Get"}].'
+            )
+
+    def _on_clients(self, option: Option) -> Iterator[str]:
+        if option.replicates:
+            yield (
+                "Java, .NET and Node hedge. Go and the C core (Python, C++, Ruby, PHP) ignore "
+                "hedgingPolicy in silence."
+            )
+        if option.replicates or self.timeout:
+            deadline = " It has no method timeout, so give each call a deadline."
+            yield (
+                ".NET can't load this JSON: build the same ServiceConfig in code."
+                + deadline * bool(self.timeout)
+            )
+        if option.replicates and option.delay and self.system.servers.copies_may_fail:
+            yield (
+                "The figures have a failed copy bring the next one forward, as Node does. Java "
+                f"waits out the hedgingDelay, so each failure costs it up to "
+                f"{shown(option.delay, 's')} more."
             )
