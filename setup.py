@@ -13,6 +13,7 @@ from setuptools.command.build_ext import build_ext
 
 HOT = [
     "servers/messages.py",
+    "servers/instants.py",
     "servers/server.py",
     "servers/disciplines.py",
     "servers/queueing.py",

@@ -19,6 +19,7 @@ from dispatcher.open_jobs import OpenJobs
 from dispatcher.recording import Recording
 from dispatcher.rows import Batch
 from dispatcher.timers import Timer, Timers
+from servers.instants import Instants
 from servers.messages import (
     CANCELLED,
     COMPLETED,
@@ -69,6 +70,7 @@ class Dispatcher:
         cancels: bool,
         charges_everyone: bool,
         round_trip: float,
+        may_tie: bool,
         maker: CopyMaker,
         beside: "Dispatcher | None" = None,
     ) -> None:
@@ -81,6 +83,7 @@ class Dispatcher:
         self._round_trip = round_trip
         self._maker = maker
 
+        self.may_tie = may_tie  # whether a driver in virtual time should `share` its instants
         self.jobs: OpenJobs = OpenJobs() if beside is None else beside.jobs
         self.lengths = [0] * maker.servers  # copies sent and not back, plus DOWN during an outage
         self._probed = [0] * maker.servers
@@ -114,6 +117,10 @@ class Dispatcher:
         self._active = active
         self._timed = active or owner is not None
         self.alarm = self._timers.alarm
+
+    def share(self, instants: Instants) -> None:
+        """Set timers for these instants, so that rounding decides no tie."""
+        self._timers.instants = instants
 
     def arrive(self, job: Job, now: float) -> None:
         """Take a job on. Jobs come in the order of their numbers."""

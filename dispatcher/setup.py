@@ -14,6 +14,7 @@ from dispatcher.feed import Layout
 from dispatcher.guard import HOOKS, Guard, warn_of_misspelt_hooks
 from dispatcher.policies import Policy
 from dispatcher.system import System
+from dispatcher.ties import may_tie
 from servers.messages import NEVER
 from workloads.streams import stream
 
@@ -32,6 +33,7 @@ def recipe(system: System, seed: int) -> Callable[..., Dispatcher]:
         cancels=system.cancellation.when != "never",
         charges_everyone=system.cancellation.charge == "everyone",
         round_trip=2 * system.network.delay,
+        may_tie=may_tie(system),
     )
     offsets = (layout.work, layout.lifetime, layout.delay, layout.luck)
     maker = partial(CopyMaker, system.servers.speed_list, *offsets, float(layout.fixed_delay or 0))

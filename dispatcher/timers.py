@@ -5,6 +5,7 @@ from heapq import heappop, heappush
 from typing import Any, final
 
 from dispatcher.job import Job
+from servers.instants import Instants
 from servers.messages import NEVER
 
 
@@ -32,9 +33,12 @@ class Timers:
         self._heap: list[tuple[float, int, int, Timer]] = []
         self._count = 0
         self.alarm = NEVER  # no later than the first timer
+        self.instants: Instants | None = None
 
     def set(self, due: float, callback: Callable[..., Any], job: Job | None) -> Timer:
         """Add a timer."""
+        if self.instants is not None:
+            due = self.instants.of(due)
         timer = Timer(due, callback, job)
         self._count += 1
         heappush(self._heap, (due, -1 if job is None else job.number, self._count, timer))

@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from math import inf
 
+from servers.messages import ROUNDING
+
 Spells = Iterator[tuple[float, float]]
 """An endless run of (until, rate) from time 0: `rate` units of work get done per unit of time."""
 
@@ -66,15 +68,18 @@ class Pace:
         """When `work` that begins at `start` is done."""
         if self._known:  # Most work ends within the present spell.
             until, rate = self._known[0]
-            if start < until and rate > 0 and work <= (until - start) * rate:
+            if start < until and rate > 0 and 0 < work <= (until - start) * rate:
                 return start + work / rate
-        spells = self._from(start)
+        # No work is done at once, but not at the instant at which a pause begins.
+        spells, slack = self._from(start if work else start * (1 + ROUNDING)), -inf
         while True:
             until, rate = next(spells)
             if rate > 0 and work <= (until - start) * rate:
                 return start + work / rate
+            if rate == 0 and work <= slack:
+                return start  # It ends just as a pause begins, and only rounding was left.
             work -= (until - start) * rate
-            start = until
+            start, slack = until, ROUNDING * until * rate
 
     def work(self, start: float, end: float) -> float:
         """How much gets done between two times."""

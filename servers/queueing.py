@@ -3,7 +3,7 @@
 from typing import Final, final
 
 from servers.disciplines import Discipline
-from servers.messages import NEVER, UNFINISHED, Copy, Message
+from servers.messages import NEVER, ROUNDING, UNFINISHED, Copy, Message
 from servers.pace import Pace
 from servers.server import Server
 
@@ -55,7 +55,7 @@ class QueueingServer(Server):
             self._serve(copy, now, now)
         else:
             copy.rank = discipline.rank(copy)
-            self._queue(copy, False)
+            self._queue(copy, False, now)
 
     def _withdraw(self, copy: Copy, now: float) -> None:
         # Under SRPT the turn of a long copy may never come.
@@ -68,15 +68,20 @@ class QueueingServer(Server):
         if copy.priority == self._lowest and not by_runtime:
             return None
         victim, priority, claim = None, copy.priority, copy.runtime if by_runtime else NEVER
+        slack = self._slack(now)
         for index in range(self._busy):
             other = self._next if index == 0 else self._later[index - 1]
             if other is not None and other.outcome == UNFINISHED and other.priority >= priority:
                 own = other.received
                 if by_runtime:
                     own = other.runtime - other.done - self._progress(other, now)
-                if other.priority > priority or own > claim:
+                if other.priority > priority or own > claim + slack:
                     victim, priority, claim = other, other.priority, own
         return victim
+
+    def _slack(self, now: float) -> float:
+        """Ranks this close are equal: what is left of a runtime has the clock's rounding in it."""
+        return ROUNDING * now if self._instants is not None and self._discipline.preempts else 0.0
 
     def _progress(self, copy: Copy, now: float) -> float:
         return now - copy.began if self._pace is None else self._pace.work(copy.began, now)
@@ -87,10 +92,11 @@ class QueueingServer(Server):
         copy.preemptions += 1
         copy.rank = copy.runtime - copy.done if self._discipline.preempts else -NEVER
         self._stop(copy, now, now)
-        self._queue(copy, True)
+        self._queue(copy, True, now)
 
-    def _queue(self, copy: Copy, before_equals: bool) -> None:
+    def _queue(self, copy: Copy, before_equals: bool, now: float) -> None:
         waiting = self._waiting
+        rank = copy.rank - self._slack(now) if before_equals else copy.rank + self._slack(now)
         low, high = 0, len(waiting)
         middle = high - 1  # Most copies go last.
         while low < high:
@@ -98,7 +104,7 @@ class QueueingServer(Server):
             if other.priority != copy.priority:
                 ahead = other.priority < copy.priority
             else:
-                ahead = other.rank < copy.rank if before_equals else other.rank <= copy.rank
+                ahead = other.rank < rank if before_equals else other.rank <= rank
             if ahead:
                 low = middle + 1
             else:
@@ -120,7 +126,7 @@ class QueueingServer(Server):
             finish = pace.finish(planned, left)
         failure = planned + copy.lifetime - copy.aged
         copy.fails = failure < finish
-        self._occupy(copy, failure if copy.fails else finish)
+        self._occupy(copy, self._instant(failure if copy.fails else finish))
 
     def _stop(self, copy: Copy, planned: float, now: float) -> None:
         copy.served += now - copy.since

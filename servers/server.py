@@ -13,6 +13,7 @@ deadline instead, so that a late driver's lateness doesn't add up along the queu
 
 from math import isnan
 
+from servers.instants import Instants
 from servers.messages import (
     CANCELLED,
     COMPLETED,
@@ -57,6 +58,7 @@ class Server:
         self._outages = [NEVER, *reversed(outages or [])]
         self._next_outage: float = self._outages.pop()
         self._down = False
+        self._instants: Instants | None = None
         self._slots = slots
         self._room = DOWN if queue_limit is None else slots + queue_limit
         self._held = 0  # copies waiting, in service or paying Z
@@ -65,6 +67,11 @@ class Server:
         # For `Timers`, which would miss the cache if it kept them elsewhere.
         self.rings = NEVER
         self.seat = -1
+
+    def share(self, instants: Instants) -> None:
+        """Plan for these instants, so that rounding decides no tie. Call it before any message."""
+        self._instants = instants
+        instants.of(self._next_outage)
 
     def receive(self, message: Message, now: float) -> None:
         """Handle a message. What was due by `now` happens first."""
@@ -155,7 +162,7 @@ class Server:
         if outcome == COMPLETED:
             elapsed = planned - copy.received
             self._outbox.append(Finish(self.number, copy.job, copy.index, elapsed, copy.served))
-        copy.release_due = planned + copy.cancel_delay
+        copy.release_due = self._instant(planned + copy.cancel_delay)
         self._charge(copy, planned, now)
 
     def _move_on(self, copy: Copy, planned: float, now: float) -> None:
@@ -180,8 +187,11 @@ class Server:
                 self._drop(copy, LOST, now)
             else:
                 self._release(copy, now)
-        self._next_outage = self._outages.pop()
+        self._next_outage = self._instant(self._outages.pop())
         self._expect(None)
+
+    def _instant(self, time: float) -> float:
+        return time if self._instants is None else self._instants.of(time)
 
     def _expect(self, copy: Copy | None) -> None:
         """Say whose deadline comes first."""

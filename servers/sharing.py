@@ -168,5 +168,5 @@ class SharingServer(Server):
     def _earlier(self, first: Copy | None, copy: Copy | None) -> Copy | None:
         if copy is None:
             return first
-        copy.deadline = self._due(copy)
+        copy.deadline = self._instant(self._due(copy))
         return copy if first is None or copy.deadline < first.deadline else first

@@ -1,7 +1,8 @@
 """The twin's clock: it steps the two state machines from event to event in virtual time.
 
 At one instant, servers' timers go first, then messages in transit, then the dispatcher's timers,
-then arrivals. This is the twin's hot loop, so it is plain and tight.
+then arrivals. `servers.instants` says what one instant is. This is the twin's hot loop, so it is
+plain and tight.
 """
 
 from heapq import heappop, heappush
@@ -9,6 +10,7 @@ from typing import Final, final
 
 from dispatcher.core import Dispatcher
 from dispatcher.job import Job
+from servers.instants import Instants
 from servers.messages import NEVER, Cancel, Copy, Finish, Length, Message, Start
 from servers.rack import Rack
 from testbed.engines.twin.noise import Noise
@@ -39,15 +41,34 @@ class Stepper:
         self._landing = NEVER  # of the first message in transit
         self._last_out = [0.0] * len(rack.servers)  # no message overtakes another on its link
         self._last_in = [0.0] * len(rack.servers)
+        self._instants: Instants | None = None
+        if self.dispatcher.may_tie:
+            self._instants = instants = Instants()
+            for dispatcher in dispatchers:
+                dispatcher.share(instants)
+            for server in rack.servers:
+                server.share(instants)
 
     def play(self, jobs: list[Job]) -> None:
         """Run until the last of these jobs has arrived."""
+        instants = self._instants
+        if instants is not None:
+            # The arrivals come first, or sums of sums of times would drift away from them.
+            for job in jobs:
+                instants.of(job.arrival)
         for job in jobs:
             due = job.arrival
             if self._noise is not None:
                 due = max(due + self._noise.dispatch(due), self.now)
-            while self._step(due):
+            instant = due if instants is None else instants.of(due)
+            while self._step(instant):
                 pass
+            if instants is not None:
+                if instant < due:
+                    instants.fix(due)  # No job is placed before its arrival, however slightly.
+                else:
+                    due = instant
+                instants.forget(due)
             self.now = due
             self.dispatchers[job.dispatcher].arrive(job, due)
             self._post()
@@ -132,6 +153,8 @@ class Stepper:
                 lands += noise.cancel(server, self.now)
             else:
                 lands += noise.outbound(server, self.now)
+        if self._instants is not None:
+            lands = self._instants.of(lands)
         last = self._last_out if outbound else self._last_in
         lands = last[server] = max(lands, last[server])
         self._sent += 1
