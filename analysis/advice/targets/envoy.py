@@ -13,6 +13,7 @@ import yaml
 from analysis.advice.options import Keys, Option
 from analysis.advice.targets.target import MILLISECOND, Target, seconds
 from dispatcher.client_schema import Concurrency
+from dispatcher.policies.hedge import Hedge
 from dispatcher.policies.picking import FURTHER_PICKS
 
 _BALANCERS = {"random": "RANDOM", "round-robin": "ROUND_ROBIN", "two-choices": "LEAST_REQUEST"}
@@ -64,6 +65,16 @@ class Envoy(Target):
 
     def can_limit(self, budget: float | Concurrency) -> bool:
         return isinstance(budget, Concurrency) and budget.share <= 1 and budget.minimum < 2**32
+
+    def changes(self) -> Iterator[str]:
+        yield from super().changes()
+        own = self.given.policy
+        hedges_twice = isinstance(own, Hedge) and own.d > 2 and own.after_failure == "any"
+        if hedges_twice and self.given.servers.copies_may_fail:
+            yield (
+                "Envoy sends no further copy when one that it has hedged fails, so every hedge has "
+                "'after_failure: latest'."
+            )
 
     def config(self, option: Option) -> str:
         route: dict[str, Any] = {"timeout": seconds(self.timeout)} if self.timeout else {}

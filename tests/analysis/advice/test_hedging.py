@@ -263,6 +263,8 @@ def test_every_envoy_hedge_passes_over_a_failed_copy_that_was_hedged():
     grid = search.grid(evaluator(Goal()), plain.system)
     hedges = [own, *grid, *search.around(grid[1], grid)]
     assert {option.settings["after_failure"] for option in hedges} == {"latest"}
+    failing = target_for("envoy", target.given.changed({"servers.queue_limit": 5}))
+    assert not list(target.changes()) and "after_failure: latest" in next(failing.changes())
 
 
 def test_cassandra_has_a_setting_for_each_option():
