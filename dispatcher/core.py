@@ -86,6 +86,7 @@ class Dispatcher:
         self.may_tie = may_tie  # whether a driver in virtual time should `share` its instants
         self.jobs: OpenJobs = OpenJobs() if beside is None else beside.jobs
         self.lengths = [0] * maker.servers  # copies sent and not back, plus DOWN during an outage
+        self.abandoned = [0] * maker.servers  # of those: for decided jobs, if none is cancelled
         self._probed = [0] * maker.servers
         self.now = 0.0
         self.planned = 0.0  # when the present event was due
@@ -192,6 +193,8 @@ class Dispatcher:
             raise ValueError("copies that go later need 'cancellation.charge: running'")
         if job.held > 0:
             job.held -= 1
+        if job.decided and not self._cancels:
+            self.abandoned[server] += 1
         return self._send(job, server, False)
 
     def cancel(self, copy: Copy) -> None:
@@ -366,6 +369,8 @@ class Dispatcher:
     def _count(self, job: Job, copy: Copy, elapsed: float, now: float) -> None:
         copy.counted = True
         job.pending -= 1
+        if job.decided and not self._cancels:
+            self.abandoned[copy.server] -= 1
         won = False
         if copy.outcome != COMPLETED:
             if copy.outcome != CANCELLED and job.cause != CRASH and not job.decided:
@@ -403,11 +408,15 @@ class Dispatcher:
 
     def _cancel_rest(self, job: Job, instant: float, trails: bool, now: float) -> None:
         """`instant` is when the cause would have happened if links were free and clocks exact."""
+        copy = job.first
         if not self._cancels:
+            while copy is not None:
+                if not copy.counted:
+                    self.abandoned[copy.server] += 1
+                copy = copy.sibling
             return
         job.done = True
         job.held = 0
-        copy = job.first
         while copy is not None:
             spared = copy.counted or (copy.started and not job.decided)
             if not spared and isnan(copy.cancel_sent):

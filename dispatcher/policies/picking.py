@@ -58,10 +58,14 @@ class LeastRequest(Picker):
 
 @final
 class TwoChoices(Picker):
-    """Envoy's least-request: the two are drawn with replacement, so they may be the same."""
+    """Envoy's least-request: the two are drawn with replacement, so they may be the same.
+
+    It has hung up on the copies of decided jobs, and can't see that they run on.
+    """
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        self._abandoned = context.abandoned
         self._rng = context.rng
         self._chances: list[float] = []
 
@@ -72,11 +76,14 @@ class TwoChoices(Picker):
                 self._chances = self._rng.random(1024).tolist()
             best = pool[int(self._chances.pop() * len(pool))]
             other = pool[int(self._chances.pop() * len(pool))]
-            if self._lengths[other] < self._lengths[best]:
+            if self._awaited(other) < self._awaited(best):
                 best = other
             if best not in used:
                 break
         return best
+
+    def _awaited(self, server: int) -> int:
+        return self._lengths[server] - self._abandoned[server]
 
 
 @final
