@@ -64,11 +64,9 @@ class Stepper:
             while self._step(instant):
                 pass
             if instants is not None:
-                if instant < due:
-                    instants.fix(due)  # No job is placed before its arrival, however slightly.
-                else:
-                    due = instant
-                instants.forget(due)
+                if instant < due:  # No job is placed before its arrival, however slightly.
+                    instants.move(instant, due)
+                instants.now = due = max(due, instant)
             self.now = due
             self.dispatchers[job.dispatcher].arrive(job, due)
             self._post()

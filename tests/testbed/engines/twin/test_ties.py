@@ -129,7 +129,20 @@ def test_sums_that_are_equal_on_paper_are_one_instant_and_near_misses_are_not():
         first = instants.of(origin + one + other)
         assert instants.of(origin + round(one + other, 1)) == first
         assert instants.of(first * (1 + 1e-12)) != first
-        instants.forget(origin)
+        instants.now = origin
+
+
+@pytest.mark.parametrize("time", [1.0, 3.0, 4096.0, 2.0**-20, 1 + 2.0**-36])
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_instant_outlasts_many_others_wherever_its_floats_fall(time, order):
+    first, *others = [np.nextafter(time, 0), time, np.nextafter(time, np.inf)][::order]
+    instants = Instants()
+    instants.of(first)
+    for other in np.linspace(0.001, 5000, 5000):
+        instants.of(other * pi)
+    assert [instants.of(other) for other in others] == [first] * 2
+    instants.move(first, others[-1])
+    assert instants.of(first) == others[-1]
 
 
 def test_times_with_a_density_are_left_as_they_are(scenario):
