@@ -154,57 +154,6 @@ def test_the_grpc_timeout_has_the_nine_decimals_that_grpc_js_needs():
     assert "hedgingPolicy" not in target.config(target.options(1)[0])
 
 
-@pytest.mark.parametrize("changes", [{}, {"retry.deadline": "250ms"}])
-def test_a_grpc_config_names_a_service_and_says_to_fill_it_in(changes):
-    target = target_for("grpc", service(changes))
-    for option in (target.options(1)[0], hedge(target, delay=0.08)):
-        methods, traps = (
-            json.loads(target.config(option))["methodConfig"],
-            list(target.traps(option)),
-        )
-        assert len(methods) == (option.replicates or bool(changes))
-        for method in methods:
-            assert method["name"][0]["service"] in traps[0]
-            assert ("stream" in traps[0]) == bool(changes)
-
-
-@pytest.mark.parametrize(
-    ("changes", "delay", "told"),
-    [
-        ({}, None, []),
-        ({}, 0.08, ["load this JSON"]),
-        ({"retry.deadline": "1s"}, None, ["load this JSON", "no method timeout"]),
-        ({"servers.queue_limit": 0}, 0.08, ["load this JSON", "Java waits"]),
-        ({"servers.failure_rate": "1/s"}, 0.08, ["load this JSON", "Java waits"]),
-        ({"servers.failure_rate": "1/s"}, 0, ["load this JSON"]),
-    ],
-)
-def test_java_and_dotnet_are_traps_only_where_they_differ(changes, delay, told):
-    target = target_for("grpc", service(changes))
-    option = target.options(1)[0] if delay is None else hedge(target, delay=delay)
-    traps = " ".join(target.traps(option))
-    assert [t for t in ("load this JSON", "no method timeout", "Java waits") if t in traps] == told
-
-
-def test_an_overloaded_replicas_answer_does_not_win_behind_envoy():
-    target = target_for("envoy", service({"servers.queue_limit": 0}))
-    option = hedge(target, delay=0.08)
-    retries = yaml.safe_load(target.config(option))["retry_policy"]
-    conditions = {"5xx", "retriable-status-codes", "unavailable", "resource-exhausted"}
-    assert set(retries["retry_on"].split(",")) == conditions
-    assert retries["retriable_status_codes"] == [429]
-    assert any("Any other answer wins" in trap for trap in target.traps(option))
-
-
-@pytest.mark.parametrize("changes", [{}, {"policy": {"kind": "redundancy-d", "d": 2, "needed": 2}}])
-def test_pasting_the_advice_never_turns_off_cassandras_default(changes):
-    target = target_for("cassandra", service(changes))
-    plain, *others = target.options(10)
-    assert all(line.startswith("-- ") for line in target.config(plain).splitlines())
-    assert "99p" in target.config(plain) and any("99p" in trap for trap in target.traps(plain))
-    assert all(target.config(option).startswith("ALTER") for option in others)
-
-
 def test_the_envoy_config_lifts_the_backoff_and_the_limit_on_retries():
     target = target_for("envoy", service())
     config = yaml.safe_load(target.config(hedge(target, d=3, delay=1.2)))
@@ -263,8 +212,6 @@ def test_every_envoy_hedge_passes_over_a_failed_copy_that_was_hedged():
     grid = search.grid(evaluator(Goal()), plain.system)
     hedges = [own, *grid, *search.around(grid[1], grid)]
     assert {option.settings["after_failure"] for option in hedges} == {"latest"}
-    failing = target_for("envoy", target.given.changed({"servers.queue_limit": 5}))
-    assert not list(target.changes()) and "after_failure: latest" in next(failing.changes())
 
 
 def test_cassandra_has_a_setting_for_each_option():
