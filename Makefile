@@ -18,7 +18,7 @@ QUICK := tests/workloads/logs/test_rows.py tests/testbed/cli tests/testbed/folde
 QUICK_NEEDS := duckdb hypothesis jsonschema pytest trustme
 PYTHON313 ?= python3.13
 
-.PHONY: demo test test-wheel test-lowest test-3.13 lint bench clean
+.PHONY: demo test test-slow test-wheel test-lowest test-3.13 lint bench clean
 
 demo: .venv/installed
 	@set -e; mkdir -p runs; out=$$(mktemp -d runs/demo-XXXX); \
@@ -28,7 +28,10 @@ demo: .venv/installed
 # Tests on Ray wait for much of their time, so three workers are what keeps two cores busy.
 # The slowest files come early by name, so they are left in that order.
 test: .venv/installed-dev
-	.venv/bin/python -m pytest -q -n 3 --dist loadfile --no-loadscope-reorder
+	.venv/bin/python -m pytest -q -n 3 --dist loadfile --no-loadscope-reorder -m "not slow"
+
+test-slow: .venv/installed-dev
+	.venv/bin/python -m pytest -q -n 2 -m slow
 
 # The cores' and the twin's tests on what users get from pip, where a stray write to memory aborts.
 # Neither `python -m` nor pytest's `pythonpath` may put the source on the path.

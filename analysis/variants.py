@@ -37,6 +37,11 @@ def drops_jobs(system: System) -> bool:
     return system.patience < inf or system.servers.queue_limit is not None
 
 
+def has_spare_copies(system: System) -> bool:
+    """Whether an attempt may get more copies than it needs."""
+    return system.policy.most_copies(system.widest) > system.policy.copies_needed()
+
+
 def servers_alike(system: System) -> bool:
     """Whether nothing tells one server from another."""
     servers = system.servers

@@ -179,7 +179,7 @@ def troubled_service(rng):
     hedges, retries = pick(rng, [(True, False), (True, False), (False, True), (True, True)])
     if hedges:
         trigger = pick(rng, [{"delay": pick(rng, [2, 3, 6, 12])}] * 4 + [{"quantile": 0.95}])
-        budgets = [None] * 4 + [0.1, {"kind": "concurrency", "share": 0.2}]
+        budgets = [None] * 4 + [0.1] + [{"kind": "concurrency"}] * ("delay" in trigger)
         data["policy"] |= {"kind": "hedge", "d": pick(rng, [2, 2, 3]), "budget": pick(rng, budgets)}
         data["policy"] |= trigger
         data["retry"] = pick(rng, [None, None, {"deadline": pick(rng, [30, 80])}])

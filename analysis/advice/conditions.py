@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from analysis.advice.goal import Goal
-from analysis.variants import at_load
+from analysis.variants import at_load, has_spare_copies
 from dispatcher.system import System
 
 MORE_TRAFFIC = 0.1
@@ -31,8 +31,7 @@ def more_traffic(system: System, share: float = MORE_TRAFFIC) -> Condition | Non
 
 def other_cancelling(system: System) -> Condition | None:
     """Servers that run on after a cancel, or that stop if these run on. None if none is sent."""
-    spare = system.policy.most_copies(system.widest) > system.policy.copies_needed()
-    if not (spare or system.retry or system.fanout):
+    if not (has_spare_copies(system) or system.retry or system.fanout):
         return None
     stops = system.cancellation.when != "never"
     keys = {"when": "never" if stops else "complete", "charge": "running"}

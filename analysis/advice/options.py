@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from pydantic import ValidationError
 
+from analysis.variants import has_spare_copies
 from dispatcher.client_schema import Concurrency
 from dispatcher.policies import POLICIES, Policy
 from dispatcher.policies.hedge import Hedge
@@ -85,7 +86,7 @@ class Option:
 
     @property
     def replicates(self) -> bool:
-        return self.copies > self.system.policy.copies_needed()
+        return has_spare_copies(self.system)
 
 
 def _places(budget: Concurrency) -> str:

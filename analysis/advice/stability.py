@@ -16,7 +16,7 @@ from analysis.advice.evaluator import TWIN, Evaluator, can_fail, exactly
 from analysis.stability import Stability
 from analysis.stability.trial import try_at
 from analysis.statistics import Estimate, mean_of
-from analysis.variants import at_load, drops_jobs, servers_alike, with_arrivals
+from analysis.variants import at_load, drops_jobs, has_spare_copies, servers_alike, with_arrivals
 from dispatcher.system import System
 from workloads.arrivals import Poisson
 
@@ -76,7 +76,7 @@ def searched_limit(evaluator: Evaluator, system: System) -> Load | None:
     highest = _HIGHEST
     if drops_jobs(system):  # Beyond load 1 it loses jobs, and that is no matter of stability.
         highest = _FULL
-        if system.patience == inf and system.policy.most_copies(system.widest) == 1:
+        if system.patience == inf and not has_spare_copies(system):
             return None
     if system.policy.holds_back():
         least = 0  # Below a bound on its work, a hedge can still keep the queues long.

@@ -55,7 +55,7 @@ def _about_the_run(summary: Summary) -> Iterator[str]:
     if known["finding"] == "collapsed":
         yield (
             f"The system collapses under this load. {sentences(known['reason'])} Response figures "
-            "cover only the few jobs that got through."
+            "cover only the jobs that got through."
         )
     if any(figure.get("doubt") == NEAR_THE_LIMIT for figure in summary["response"].values()):
         why = sentences(known["reason"])

@@ -15,15 +15,13 @@ from analysis.stability.tipping import Tipping
 from analysis.stability.trial import SATURATED, Start, Trial, is_bounded, run_on, run_trial
 from analysis.stability.twin import Player
 from analysis.summary import StabilityFinding
-from analysis.variants import drops_jobs, is_stationary
+from analysis.variants import drops_jobs, has_spare_copies, is_stationary
 from dispatcher.system import System
 from workloads.phrases import share_text, shown
 
 METASTABLE = "metastable"
 COLLAPSED = "collapsed"
 NEAR_THE_LIMIT = "may be unstable"
-_WATCHED = 12
-"""The bursts' worth of jobs for which an empty start is watched, once it is in question."""
 _FAR_SLOWER = 3
 _SPANS = 6
 
@@ -127,7 +125,7 @@ def _judged(trial: Trial, play: Player) -> Stability:
     if trial.outcome in ("comes back", "collapsed"):
         why = f"{filled}, the twin comes back to the figures of an empty start"
         return _went_down(empty) or Stability("stable", why, load=trial.offered)
-    balance = run_on(empty, _WATCHED * plan.burst)
+    balance = run_on(empty, plan.lasting)
     if drops_jobs(system) and (down := _went_down(empty)):
         return down
     overload = (
@@ -162,15 +160,9 @@ def _overloaded(system: System, plan: Plan, play: Player, overload: str) -> Stab
     why = f"once the twin's queues are long, {overload}"
     if not drops_jobs(system):
         return Stability("unstable", f"{why}, which is evidence and no proof")
-    if is_bounded(system) and _sheds(system):
+    if is_bounded(system) and system.patience == inf and not has_spare_copies(system):
         return Stability("stable", f"{why}, so the queues fill, and the excess is dropped")
     return Stability("collapsed", f"{why}, so they grow until jobs are dropped")
-
-
-def _sheds(system: System) -> bool:
-    """Whether it can't make more work for itself, so that an overload is the arrivals' doing."""
-    single = system.policy.most_copies(system.widest) == system.policy.copies_needed()
-    return single and system.patience == inf
 
 
 def _went_down(empty: Start) -> Stability | None:
@@ -179,7 +171,7 @@ def _went_down(empty: Start) -> Stability | None:
     early = ledger.between(burst / 4, burst)
     if not (empty.collapsed() or _far_worse(ledger.latest(0.25), early)):
         return None
-    while ledger.jobs < _WATCHED * burst and not (empty.spent() or empty.collapsed()):
+    while ledger.jobs < empty.plan.lasting and not (empty.spent() or empty.collapsed()):
         empty.advance()
     late, jobs = ledger.latest(0.25), ledger.jobs
     marks = [jobs * (3 + span / _SPANS) / 4 for span in range(_SPANS + 1)]

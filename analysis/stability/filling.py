@@ -10,7 +10,7 @@ from math import ceil, inf, log2
 from typing import Any
 
 from analysis.stability.twin import Look, TrialTwin
-from analysis.variants import fewer_servers, with_arrivals, with_servers
+from analysis.variants import fewer_servers, has_spare_copies, with_arrivals, with_servers
 from dispatcher.feed import DRAWN_AT_ONCE
 from dispatcher.system import System
 from workloads.arrivals import Poisson
@@ -26,6 +26,8 @@ MOST_JOBS = 300_000
 _LONGEST = 10_000_000
 _MOST_COPIES = 1_200_000
 BURSTS_PER_TRIAL = 6
+_LASTING = 12
+"""In bursts of the usual depth. Half as many of a deeper burst will do."""
 _USUAL_ATTEMPTS = 4
 _TRIAL_SLOTS = 200
 _AGEING_SLOTS = 50
@@ -41,6 +43,8 @@ class Plan:
 
     burst: int
     """The jobs that fill it."""
+    lasting: int
+    """The jobs after which a difference that hardly shrinks has lasted."""
     jobs: int
     copies: int
     """For both starts together."""
@@ -81,7 +85,8 @@ def plan_for(system: System, jobs: int = 0) -> Plan | None:
     lags = system.policy.traits().steady_form is not None and system.cancellation.when == "never"
     depth = max(own, _DEEPER if lags or _ages(system) else DEPTH)
     burst = min(max(ceil(slots * depth), _FEWEST_JOBS), room)
-    return Plan(burst, most, max(2 * most * effort, _MOST_COPIES))
+    lasting = max(_LASTING * max(ceil(slots * DEPTH), _FEWEST_JOBS), _LASTING // 2 * burst)
+    return Plan(burst, min(lasting, _LASTING * burst), most, max(2 * most * effort, _MOST_COPIES))
 
 
 def _most_jobs(system: System, jobs: int) -> int:
@@ -98,8 +103,9 @@ def _effort(system: System) -> int:
 
 def _ages(system: System) -> bool:
     """Whether the backlog's make-up changes how much work is wasted."""
-    spare = system.policy.most_copies(system.widest) > system.policy.copies_needed()
-    return favours_short(system) and spare and system.cancellation.when != "never"
+    return (
+        favours_short(system) and has_spare_copies(system) and system.cancellation.when != "never"
+    )
 
 
 def fill(twin: TrialTwin, system: System, plan: Plan) -> Look:

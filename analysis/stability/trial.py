@@ -22,7 +22,7 @@ from analysis.stability.filling import (
     plan_for,
 )
 from analysis.stability.twin import Player
-from analysis.variants import drops_jobs
+from analysis.variants import drops_jobs, has_spare_copies
 from dispatcher.system import System
 
 Balance = Literal["keeps up", "overloaded", "undecided"]
@@ -33,10 +33,9 @@ _LEVEL = 0.02
 _RUNAWAY = 4
 _ALIKE = 0.05
 """Responses and backlogs within this share of each other are the same."""
-_LASTING = 12
-"""A difference that hardly shrinks has lasted after so many bursts' worth of jobs."""
-_TOO_SLOW = 40
-"""And any difference that feeds on extra work after so many."""
+_TOO_SLOW = 4
+"""A difference that feeds on extra work must be gone in this many times `Plan.lasting`."""
+_AT_EASE = 0.9
 _PRESSED = 0.8
 SATURATED = 0.95
 _COLLAPSED = 0.8
@@ -105,9 +104,11 @@ class Start:
         # What a job costs takes a while to settle, for the servers start in step with each other.
         unsettled = 0 if last else (self.system.concurrency / self.jobs) ** 0.5 if full else inf
         level = (found.spare if last else full & found.drained) & (found.growth < _LEVEL)
-        if not np.all(level | (found.at_most + unsettled < 1)):
+        short = (last or full) and self.backlog < self.plan.burst / 4
+        at_ease = short and self.ledger.latest(0.25).busy < _AT_EASE
+        if not (at_ease or np.all(level | (found.at_most + unsettled < 1))):
             return "undecided"
-        if level.all():
+        if level.all() and has_spare_copies(self.system):
             self.offered = min(self.offered, self._draining)
         return "keeps up"
 
@@ -179,7 +180,8 @@ def _round(system: System, play: Player, plan: Plan, number: int) -> Trial:
         if _is_back(ours, theirs) and (bounded or balance == "keeps up") and not empty.collapsed():
             return replace(ended, outcome="comes back")
         if _stays(full, empty, last):
-            return replace(ended, outcome="stays", offered=full.offered)
+            grows = not drops_jobs(system) and full.balance(last=True) == "overloaded"
+            return replace(ended, outcome="overloaded" if grows else "stays", offered=full.offered)
         if last:
             # One very long job of the burst can outlast any trial.
             mostly = balance == "keeps up" and ours.backlog - theirs.backlog < full.filled / 2
@@ -208,17 +210,17 @@ def _feeds_itself(system: System, ours: Figures, theirs: Figures) -> bool:
 
 def _stays(full: Start, empty: Start, last: bool) -> bool:
     """Whether a difference feeds on itself, and has lasted with no end in sight."""
-    jobs, bursts = full.jobs, full.jobs / full.plan.burst
+    jobs, lasting = full.jobs, full.plan.lasting
     quarters = [
         [start.ledger.between(jobs * k / 4, jobs * (k + 1) / 4) for start in (full, empty)]
         for k in (2, 3)
     ]
-    if not (last or bursts >= _LASTING) or any(_is_back(*pair) for pair in quarters):
+    if not (last or jobs >= lasting) or any(_is_back(*pair) for pair in quarters):
         return False
     if not all(_feeds_itself(full.system, *pair) for pair in quarters):
         return False
     before, after = (ours.backlog - theirs.backlog for ours, theirs in quarters)
-    return bursts >= _TOO_SLOW or 16 * (before - after) <= max(after, 0)
+    return jobs >= _TOO_SLOW * lasting or 16 * (before - after) <= max(after, 0)
 
 
 def run_on(start: Start, jobs: float) -> Balance:

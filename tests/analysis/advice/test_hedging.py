@@ -10,13 +10,13 @@ from analysis.advice import Evaluator, Goal, delay_search, judge, options_for, t
 from analysis.advice.evaluator import Assessment, exactly
 from analysis.advice.options import built
 from analysis.stability import Stability
-from analysis.stability.assessment import UNTESTED
 from testbed import advise
 from testbed.engines.twin import twin_jobs
 from testbed.engines.twin.trials import PlayedTwin
 from testbed.scenario import load_scenario
 from workloads.errors import InputError
 
+STABLE = Stability("stable", "it is nearly idle")
 IDLE = {
     "servers": {"count": 6, "slots": 10},
     "workload": {
@@ -31,7 +31,7 @@ IDLE = {
 @pytest.fixture
 def no_trials(monkeypatch):
     """These systems are nearly idle, so trials, other loads and long runs are spared."""
-    monkeypatch.setattr(Evaluator, "stability", lambda self, system: UNTESTED)
+    monkeypatch.setattr(Evaluator, "stability", lambda self, system: STABLE)
     monkeypatch.setattr("analysis.advice.judgement.has_loads", lambda system: False)
     monkeypatch.setattr("analysis.advice.judgement._OVERTIME", ())
 
@@ -97,7 +97,7 @@ def test_delays_are_those_of_one_shard_and_come_before_the_time_out():
 def test_a_config_needs_headroom(no_trials, monkeypatch):
     def stability(self, system):
         overloaded = system.load > 0.052 and getattr(system.policy, "delay", None) == 0
-        return Stability("unstable", "") if overloaded else UNTESTED
+        return Stability("unstable", "") if overloaded else STABLE
 
     monkeypatch.setattr(Evaluator, "stability", stability)
     target = target_for("grpc", service())

@@ -86,9 +86,13 @@ def test_anselmis_six_copies_overload_ten_servers(scenario):
     assert 0.7 / six.load == pytest.approx(0.662, abs=0.01)
 
 
+def test_a_fault_that_lasts_is_part_of_the_trial(scenario):
+    for factor, finding in ((1.5, "stable"), (3, "unstable")):
+        slowed = {"kind": "slow", "servers": [0], "at": 5, "factor": factor}
+        assert stability_of(scenario({"servers.faults": [slowed]})).finding == finding
+
+
 def test_what_no_trial_can_hold_is_untested(scenario):
-    slowed = {"servers.faults": [{"kind": "slow", "servers": [0], "at": 5, "factor": 3}]}
-    assert stability_of(scenario(slowed)).finding == "untested"
     vast = {"policy": {"kind": "threshold", "d": 2, "n": 10**6}, "network.delay": 0.1}
     assert "too large" in stability_of(scenario(vast)).reason
 
