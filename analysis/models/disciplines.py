@@ -13,10 +13,10 @@ from analysis.models.findings import Findings, Kind, Note, Survival, require
 from analysis.models.law import Law
 from analysis.models.model import model
 from analysis.models.split import HANDLES, Queue, exactly, queues_of
+from analysis.models.two_moments import wait_doubt
 
 _SLOTS = {*HANDLES, Feature.SLOTS}
 _LIMITED = {*_SLOTS, Feature.QUEUE_LIMIT}
-_SHORT_WAIT = 0.02
 
 
 @dataclass(frozen=True)
@@ -49,16 +49,13 @@ class _Slots(Queue):
 
     @property
     def doubt(self) -> Note | None:
-        mean, second = self.moments
         if math.isnan(self.mean):
             return Note("no mean: the second moment is infinite, yet the wait may be finite")
-        if self.kind != "exact" and second > 3 * mean**2 and self._waits:
-            return Note("it overstates the wait when runtimes vary this much", rough=True)
-        return None
-
-    @property
-    def _waits(self) -> bool:
-        return self.mean > (1 + _SHORT_WAIT) * self.own
+        if self.kind == "exact":
+            return None
+        # Speed alone leaves the shape as it is, so a thousand speeds needn't take as many tables.
+        shape = self.hold if self.slowdown or self._failures else self.case.runtime.law
+        return wait_doubt(shape, self.case.slots, self.offered)
 
     @cached_property
     def tail(self) -> Survival | None:

@@ -41,6 +41,8 @@ class Tail:
     scale: float
     """A typical response, finite and positive: where the search for percentiles starts."""
     job_class: str | None = None
+    rivals: tuple[Survival, ...] = ()
+    """What an approximate tail may be in truth. A percentile that one moves far is left out."""
 
 
 @dataclass(frozen=True)

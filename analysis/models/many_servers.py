@@ -10,11 +10,18 @@ from analysis.models.case import Case
 from analysis.models.features import Feature
 from analysis.models.findings import Figure, Findings, Limit, Note, Tail, require
 from analysis.models.mean_field.answer import WORST, Answer
-from analysis.models.mean_field.doubts import budget_is_tight, doubts, require_servers
+from analysis.models.mean_field.doubts import (
+    budget_is_tight,
+    doubts,
+    error_of,
+    require_servers,
+    wandering,
+)
 from analysis.models.mean_field.exponential import limit_mean, limit_tail, servers_to_converge
 from analysis.models.mean_field.limit import Capacity, capacity
 from analysis.models.mean_field.setting import Setting
 from analysis.models.model import model
+from analysis.models.rivals import tilted
 
 __all__ = ["NAMES", "limit_mean", "limit_tail", "servers_to_converge"]
 
@@ -92,18 +99,21 @@ def _solved(case: Case) -> Findings:
     if most.limit:
         yield Limit("approximation", most.limit * case.servers)
     answer = _answer(case, setting, most)
-    yield from doubts(case, answer, most)
+    tight, low = budget_is_tight(case, answer), error_of(case, answer, most)
+    warnings, delay = doubts(case, answer, low), wandering(case, answer)
+    yield from warnings or (delay.doubts(case.percentiles and not tight) if delay else ())
     yield Figure("approximation", "mean", answer.mean)
     yield Figure("approximation", "cost", answer.cost)
     yield Figure("approximation", "utilisation", answer.utilisation)
     errors = {"the mean": answer.error}
-    if case.percentiles and budget_is_tight(case, answer):
+    if case.percentiles and tight:
         yield Note("no percentiles, as the hedges that the budget holds back lengthen the tail")
     elif case.percentiles:
         survival, error = answer.tail()
         if error <= 2 * WORST:
             errors["percentiles"] = error
-            yield Tail("approximation", survival, answer.mean)
+            rivals = (*tilted(survival, low), *([delay.tail] if delay else []))
+            yield Tail("approximation", survival, answer.mean, rivals=rivals)
         else:
             yield Note(f"no percentiles, as their numerical error would be {error:.1%}")
     if most.error:

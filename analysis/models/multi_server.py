@@ -10,6 +10,7 @@ from analysis.models.features import Feature
 from analysis.models.findings import Figure, Findings, Limit, Note, Tail, require
 from analysis.models.model import model
 from analysis.models.queue import response_tail
+from analysis.models.two_moments import wait_doubt
 
 _EARLY = {
     Feature.SPEED,
@@ -99,5 +100,5 @@ def _queue(case: Case, copies: int, teams: int) -> Findings:
         yield Note("no mean: the second moment is infinite, yet the wait may be finite")
     else:
         yield Figure("approximation", "mean", response)
-        if second > 3 * mean**2:
-            yield Note("it overstates the wait when runtimes vary this much", rough=True)
+        if doubt := wait_doubt(case.runtime.least_of(copies).law, teams, teams * load):
+            yield doubt

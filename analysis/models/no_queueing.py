@@ -17,6 +17,8 @@ from analysis.models.findings import Figure, Findings, Limit, Note, Survival, Ta
 from analysis.models.law import Law
 from analysis.models.model import model
 from analysis.models.race import Race
+from analysis.models.rivals import firm_among, left_out, tilted
+from analysis.models.running_quantile import Response, Wandering
 from analysis.models.tails import quantiles
 from analysis.summary import QUANTILES
 from workloads.streams import Floats
@@ -67,13 +69,17 @@ def no_queueing(case: Case) -> Findings:
     said = f"{waiting.chance:.2g} of the copies may wait, and add up to {error:.1%} to the mean"
     require(error <= _REFUSED, f"it needs slots to spare, and a share {said}")
     yield Note(f"it leaves out that a share {said}", rough=error > _ROUGH)
+    delay = _wandering(case, race)
+    if delay:
+        yield from delay.doubts(case.percentiles)
     yield Figure("approximation", "mean", mean)
     if not (cancels and race.travel):
         yield from case.spent("approximation", cost)
     if _gives_up(case):
         yield Figure("approximation", "reliability", race.reliability)
     if case.percentiles:
-        yield from _percentiles(response, waiting.added_to(response), max(error, _ROUGH))
+        rivals = (*tilted(response.survival, 0), *([delay.tail] if delay else []))
+        yield from _percentiles(response, waiting.added_to(response), max(error, _ROUGH), rivals)
 
 
 def _gives_up(case: Case) -> bool:
@@ -89,11 +95,14 @@ def _race(case: Case) -> Race:
         f"it takes at most {_MOST_BATCHES} hedges and attempts together",
     )
     if hedges:
-        delay = _hedge_delay(case, race)
-        race = replace(race, sends=tuple((i * delay, 1) for i in range(case.copies)))
+        race = replace(race, sends=_hedges(case, _hedge_delay(case, race)))
         budget = case.setting("budget")
         require(budget is None or race.copies - 1 <= _SPARE_BUDGET * budget, "its budget may bind")
     return replace(race, attempts=attempts, shards=case.system.shards, needed=case.needed_shards)
+
+
+def _hedges(case: Case, delay: float) -> tuple[tuple[float, int], ...]:
+    return tuple((i * delay, 1) for i in range(case.copies))
 
 
 def _hedge_delay(case: Case, race: Race) -> float:
@@ -108,6 +117,23 @@ def _hedge_delay(case: Case, race: Race) -> float:
     law = case.runtime.law
     require(law.atoms is None, "the quantile of a runtime with few values may not settle")
     return race.travel + quantiles(law.survival, [case.setting("quantile")], case.runtime.mean)[0]
+
+
+def _wandering(case: Case, race: Race) -> Wandering | None:
+    """What a hedge's running quantile does, if it has one."""
+    if len(race.sends) == 1 or case.setting("quantile") is None:
+        return None
+
+    def unhedged(t: Floats) -> Floats:
+        return np.where(t < race.travel, 1, case.runtime.law.survival(t - race.travel))
+
+    def after(delay: float) -> Response:
+        response = replace(race, sends=_hedges(case, delay)).response
+        return response.moment(1), response.survival
+
+    steady = race.response.moment(1), race.response.survival
+    clump = race.shards if case.has(Feature.SHARED_SIZE) else 1  # A large job is slow at each.
+    return Wandering(case, case.setting("quantile"), unhedged, after, steady, clump)
 
 
 def _attempts(case: Case) -> tuple[tuple[float, float], ...]:
@@ -191,7 +217,9 @@ def _waiting(case: Case, race: Race, cost: float) -> _Waiting:
     return _Waiting(race, erlang_c(slots, offered), length)
 
 
-def _percentiles(response: Law, waited: Survival, tolerance: float) -> Findings:
+def _percentiles(
+    response: Law, waited: Survival, tolerance: float, rivals: tuple[Survival, ...]
+) -> Findings:
     """Only those that the waiting would hardly move: a rare wait can decide a high percentile."""
     mean, levels = response.moment(1), list(QUANTILES.values())
     ours, longer = (quantiles(tail, levels, mean) for tail in (response.survival, waited))
@@ -201,8 +229,10 @@ def _percentiles(response: Law, waited: Survival, tolerance: float) -> Findings:
         if other <= value * (1 + tolerance)
     }
     if len(good) == len(QUANTILES):
-        yield Tail("approximation", response.survival, mean)
+        yield Tail("approximation", response.survival, mean, rivals=rivals)
         return
-    yield from (Figure("approximation", name, value) for name, value in good.items())
-    left_out = ", ".join(name for name in QUANTILES if name not in good)
-    yield Note(f"no {left_out}, which the waiting may raise by over {tolerance:.1%}")
+    firm = firm_among(good, rivals)
+    yield from (Figure("approximation", name, value) for name, value in firm.items())
+    yield from left_out(good, firm)
+    raised = ", ".join(name for name in QUANTILES if name not in good)
+    yield Note(f"no {raised}, which the waiting may raise by over {tolerance:.1%}")

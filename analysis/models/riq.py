@@ -5,17 +5,20 @@ server, for λ: only then does it equal equation 6.9. In section 6.4.4 the weigh
 has ρ^(d−i), as in equation 6.3, and not ρ^(d−1).
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from analysis.models.case import Case
 from analysis.models.features import Feature
+from analysis.models.few_servers import Replicas, too_low
 from analysis.models.findings import Figure, Findings, Limit, Tail, require
 from analysis.models.law import NOTHING, Law
 from analysis.models.model import model
 from analysis.models.queue import queued_tail
 from analysis.models.riq_delayed import delayed_riq
+from analysis.models.rivals import tilted
 from analysis.models.runtimes import Runtime, moments, moments_of_sum
 from analysis.models.shortest_queue import shortest_of
 from workloads.distributions.combined import Sum
@@ -110,17 +113,27 @@ class _Server:
         free, paying = self._started(self.rho)
         return [free.law, paying.law.joined(self.delay, Sum), self.large.law]
 
-    def replicated(self) -> Runtime:
+    def replicated(self, rho: float) -> Runtime:
         """The runtime of the jobs that find idle servers: equation 6.2, summed over i."""
-        own, rho = self.own, self.rho
+        own = self.own
         # (ρ + (1 − ρ) S)^d − ρ^d, in a form that keeps its digits far out in the tail.
         found = -np.expm1(-self.d * np.log1p((1 - rho) * own.above / rho))
         above = (rho + (1 - rho) * own.above) ** self.d * found
         return replace(self.small, own=Law(own.knots, above, own.index))
 
-    def mean_runtime(self) -> float:
+    def mean_runtime(self, rho: float) -> float:
         """The mean response less the mean wait."""
-        return self.replicated().mean + self.rho**self.d * self.small.mean + self.large.mean
+        return self.replicated(rho).mean + rho**self.d * self.small.mean + self.large.mean
+
+    def error(self, case: Case, mean: float) -> float:
+        """By what share this mean response may be too low, for want of servers."""
+
+        def at(rho: float) -> Floats:
+            idle, busy = self.rate * self.first(rho)[1], self.rate * self.later(rho)[1]
+            return np.array([idle, busy, self.mean_runtime(rho)])
+
+        small, large_work = self.small.moments[0], self.rate * self.large.mean
+        return Replicas(self.rho, at, small, large_work).error(case, mean)
 
     def usage(self) -> Findings:
         """The utilisation, which counts Z, and the cost, which doesn't."""
@@ -143,28 +156,47 @@ def _stability(case: Case) -> Findings:
     yield Limit("exact", case.servers * case.speed / case.work.moment(1))
 
 
+def _on_few_servers(case: Case, server: _Server, mean: float, limit: Findings) -> Findings:
+    """The limit's findings, with the error that this mean of it has on so many servers."""
+    error = server.error(case, mean) if mean > 0 else 0.0
+    yield too_low(case, error)
+    for finding in limit:
+        # A tail with no mean is far heavier than those that `tilted` is made for.
+        if isinstance(finding, Tail) and math.isfinite(mean):
+            yield replace(finding, rivals=tilted(finding.survival, error))
+        else:
+            yield finding
+
+
 def _random_fallback(case: Case) -> Findings:
     yield from _stability(case)
-    if case.has(Feature.NETWORK_DELAY):
-        yield from delayed_riq(case, *by_size(case))
-        return
     server = _Server(case)
-    rho, small, large = server.rho, server.small, server.large
-    first, later = server.first(rho), server.later(rho)
-    busy, queues = server.rate * later[1], rho * later[0]
+    first, later = server.first(server.rho), server.later(server.rho)
+    busy, queues = server.rate * later[1], server.rho * later[0]
     wait = first[2] / (2 * first[1]) + server.rate * later[2] / (2 * (1 - busy))
-    yield Figure("approximation", "mean", server.mean_runtime() + queues * wait)
+    mean = server.mean_runtime(server.rho) + queues * wait
+    if case.has(Feature.NETWORK_DELAY):  # Its error is taken to be that without the delay.
+        limit = delayed_riq(case, server.small, server.large)
+    else:
+        limit = _to_any(case, server, mean)
+    yield from _on_few_servers(case, server, mean, limit)
+
+
+def _to_any(case: Case, server: _Server, mean: float) -> Findings:
+    yield Figure("approximation", "mean", mean)
     yield from server.usage()
     if case.percentiles:
+        rho, small, large = server.rho, server.small, server.large
+        later = server.later(rho)
         joining = [small.law.weighted(max(rho ** (server.d - 1), 1e-200)), large.law]
-        waited = queued_tail(busy, server.first_laws(), joining, joining)
-        direct = server.replicated().law
+        waited = queued_tail(server.rate * later[1], server.first_laws(), joining, joining)
+        direct, queues = server.replicated(rho).law, rho * later[0]
 
         def survival(t: Floats) -> Floats:
             at_once = direct.survival(t) + (1 - rho) * large.law.survival(t)
             return np.asarray(at_once + queues * waited(t))
 
-        yield Tail("approximation", survival, server.mean_runtime())
+        yield Tail("approximation", survival, server.mean_runtime(rho))
 
 
 @model("RIQ", {"riq"}, {*_HANDLES, Feature.NETWORK_DELAY})
@@ -187,8 +219,14 @@ def riq_jsq(case: Case) -> Findings:
     yield from _stability(case)
     server = _Server(case)
     queue = shortest_of(server.rate, server.d, server.rho, server.first_laws(), server.small.law)
-    yield Figure("approximation", "mean", server.mean_runtime() + queue.waiting / server.rate)
-    yield from server.usage()
-    if case.percentiles:
-        direct, queued = server.replicated().law, queue.tail()
-        yield Tail("approximation", lambda t: direct.survival(t) + queued(t), server.mean_runtime())
+    runtime = server.mean_runtime(server.rho)
+    mean = runtime + queue.waiting / server.rate
+
+    def limit() -> Findings:
+        yield Figure("approximation", "mean", mean)
+        yield from server.usage()
+        if case.percentiles:
+            direct, queued = server.replicated(server.rho).law, queue.tail()
+            yield Tail("approximation", lambda t: direct.survival(t) + queued(t), runtime)
+
+    yield from _on_few_servers(case, server, mean, limit())

@@ -7,10 +7,12 @@ import numpy as np
 
 from analysis.models.case import Case
 from analysis.models.features import Feature
+from analysis.models.few_servers import shared_backlog, too_low
 from analysis.models.findings import Figure, Findings, Limit, NotApplicable, Survival, Tail
 from analysis.models.law import Law
 from analysis.models.model import model
 from analysis.models.queue import lattice_tail, on_lattice
+from analysis.models.rivals import tilted
 from analysis.models.tails import Complexes, invert
 from workloads.streams import Floats
 
@@ -25,15 +27,17 @@ def jsq(case: Case) -> Findings:
     yield Limit("exact", case.servers / mean)
     rate = case.rate / case.servers
     load = rate * mean
+    survival: Survival | None = None
     if case.work.exponential_rate() is None:
         runtime = case.runtime.law
         queue = shortest_of(rate, d, load, [runtime], runtime)
-        yield Figure("approximation", "mean", mean + queue.waiting / rate)
+        response = mean + queue.waiting / rate
         if case.percentiles:
             queued = queue.tail()
-            yield Tail(
-                "approximation", lambda t: (1 - load**d) * runtime.survival(t) + queued(t), mean
-            )
+
+            def survival(t: Floats) -> Floats:
+                return np.asarray((1 - load**d) * runtime.survival(t) + queued(t))
+
     else:
         at_least = [1.0]
         while at_least[-1] > 1e-16:
@@ -44,8 +48,12 @@ def jsq(case: Case) -> Findings:
             service = 1 / (1 + s * mean)
             return np.asarray(service * np.polyval(ahead[::-1], service), complex)
 
-        yield Figure("approximation", "mean", sum(at_least[1:]) / rate)
-        yield Tail("approximation", invert(transform), mean)
+        response, survival = sum(at_least[1:]) / rate, invert(transform)
+    error = load * shared_backlog(case, response)
+    yield too_low(case, error)
+    yield Figure("approximation", "mean", response)
+    if survival:
+        yield Tail("approximation", survival, mean, rivals=tilted(survival, error))
     yield from case.spent("exact", mean)
 
 

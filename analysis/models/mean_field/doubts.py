@@ -10,6 +10,7 @@ from analysis.models.mean_field.answer import Answer
 from analysis.models.mean_field.exponential import shortfall
 from analysis.models.mean_field.limit import Capacity
 from analysis.models.queue import mean_wait
+from analysis.models.running_quantile import Wandering
 
 _ROUGH = 0.025
 _USELESS = 0.25
@@ -29,12 +30,29 @@ def require_servers(case: Case, utilisation: float) -> float:
     return gap
 
 
-def doubts(case: Case, answer: Answer, most: Capacity) -> list[Note]:
-    """Why the answer may be far off, if it may. Refuses one that is of no use."""
-    notes, tight = [], budget_is_tight(case, answer)
+def error_of(case: Case, answer: Answer, most: Capacity) -> float:
+    """By what share the mean may be too low for want of servers. Refuses one that is of no use."""
     nearness = case.rate / case.servers / most.safe
     require_servers(case, min(answer.utilisation, nearness))
-    error = _few_servers(case, answer, nearness)
+    return _few_servers(case, answer, nearness)
+
+
+def wandering(case: Case, answer: Answer) -> Wandering | None:
+    """What a hedge's running quantile does, if it has one."""
+    level, solution = answer.setting.hedge_quantile, answer.solution
+    if level is None:
+        return None
+    _, unhedged = solution.hedged_after(2 * solution.equations.grid.edges[-1])
+    # The jobs that arrive while a long copy runs are slow together.
+    held = max(hold.moments[2] / hold.mean for hold in answer.setting.holds)
+    clump = 1 + 2 * case.rate / case.servers * held
+    steady = answer.mean, solution.tail
+    return Wandering(case, level, unhedged, solution.hedged_after, steady, clump)
+
+
+def doubts(case: Case, answer: Answer, error: float) -> list[Note]:
+    """Why the answer may be far off, if it may, given `error_of` it."""
+    notes, tight = [], budget_is_tight(case, answer)
     if error > _ROUGH:
         notes.append(
             f"it takes {case.group_size():,} servers for infinitely many, so its mean may be "

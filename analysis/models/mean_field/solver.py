@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -48,11 +49,23 @@ class Solution:
         return np.array([mean, self.round.cost, equations.rate * self.round.held])
 
     @cached_property
-    def tail(self) -> Survival:
-        """P(response > t). A row's atoms make steps in it, so it takes many more rows."""
+    def _for_tails(self) -> Equations:
+        """A row's atoms make steps in a tail, so that takes many more rows."""
         coarse = self.equations
         rows = min(4 * coarse.grid.cells, 512)
-        return type(coarse)(coarse.setting, coarse.rate, coarse.grid, rows).tail(self.state)
+        return type(coarse)(coarse.setting, coarse.rate, coarse.grid, rows)
+
+    @cached_property
+    def tail(self) -> Survival:
+        """P(response > t)."""
+        return self._for_tails.tail(self.state)
+
+    def hedged_after(self, delay: float) -> tuple[float, Survival]:
+        """The mean and tail of a job that has a delay of its own, among these queues."""
+        coarse, fine = copy(self.equations), copy(self._for_tails)
+        coarse.setting = fine.setting = replace(coarse.setting, hedge_delay=delay)
+        stay = coarse.response(self.state) @ coarse.grid.widths
+        return float(stay + coarse.setting.round_trip), fine.tail(self.state)
 
 
 def solutions(setting: Setting, rate: float) -> Iterator[Solution]:

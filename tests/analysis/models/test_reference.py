@@ -20,9 +20,20 @@ def test_every_formula_value_is_matched(cases):
     for name, (entry, forecast) in formulas.items():
         formula = entry["formula"]
         for job_class, mean in {None: formula["mean"], **formula.get("classes", {})}.items():
-            found = forecast.best("mean", job_class)
+            # Exact values come first, and then approximations, rough or not.
+            means = (p for p in forecast.predictions if p.metric == "mean")
+            found = next(p for p in means if p.job_class == job_class)
             assert found.value == pytest.approx(mean, rel=1e-5), name
             assert (found.kind == "exact") == formula["exact"], name
+
+
+def test_only_riq_with_20_copies_of_very_variable_sizes_is_rough(cases):
+    rough = {
+        name
+        for name, (entry, found) in cases.items()
+        if "formula" in entry and not found.best("mean")
+    }
+    assert rough == {"riq-20-dolly-h2"}
 
 
 def test_predictions_fit_the_simulated_values(cases):
