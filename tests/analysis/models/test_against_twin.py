@@ -1,7 +1,8 @@
 """Every exact prediction and every bound, held against the twin on random scenarios.
 
 Half of the scenarios get a feature that breaks some model's assumptions, so a model that claims too
-much is caught as well. The intervals share one chance in a hundred of a false alarm (Bonferroni).
+much is caught as well. Where every model refuses it, the next feature is tried, and last none.
+The intervals share one chance in a hundred of a false alarm (Bonferroni).
 For a longer run: MODEL_SCENARIOS=400 MODEL_JOBS=100000 pytest -s THIS_FILE.
 """
 
@@ -26,6 +27,7 @@ CHECKS_PER_SCENARIO = 12
 CONFIDENCE = 1 - 0.01 / ((SCENARIOS + SERVICES) * CHECKS_PER_SCENARIO)
 NUMERICAL = 1e-3  # The stated accuracy of a percentile.
 FEWEST_BEYOND = 200  # With fewer jobs beyond a percentile, batch means aren't near normal.
+FALSIFIED = {"exact": 1.5, "upper-bound": 0.01, "lower-bound": 100}
 
 EXPONENTIAL = {"kind": "exponential", "mean": 0.8}
 SIZES = [
@@ -106,8 +108,12 @@ def complications(rng, k):
     ]
 
 
+def claims_of(forecast):
+    return [p for p in forecast.predictions if p.kind != "approximation"]
+
+
 def draw(index):
-    """A scenario at 25% to 65% of the least limit that any model gives it."""
+    """A scenario that has a claim, at 25% to 65% of the least limit that any model gives it."""
     rng = random.Random(index)
     k = rng.randint(2, 5)
     options = families(rng, k)
@@ -115,11 +121,15 @@ def draw(index):
     arrivals = {"kind": "poisson", "rate": 0.01}
     data = {"servers": {"count": k}, "workload": {**workload, "arrivals": arrivals}}
     scenario = load_scenario({**data, "policy": policy, "seed": index}, changes)
-    if rng.random() < 0.5:
-        scenario = scenario.changed(rng.choice(complications(rng, k)))
-    limits = [limit.rate for _, limit in predict(scenario, percentiles=False).limits]
-    rate = rng.uniform(0.25, 0.65) * min(limits, default=scenario.saturation)
-    return scenario.changed({"workload.arrivals.rate": rate})
+    features = rng.sample(complications(rng, k), 3) if rng.random() < 0.5 else []
+    share = rng.uniform(0.25, 0.65)
+    for feature in [*features, {}]:
+        tried = scenario.changed(feature)
+        forecast = predict(tried, percentiles=False)
+        if claims_of(forecast):
+            limit = min((limit.rate for _, limit in forecast.limits), default=tried.saturation)
+            return tried.changed({"workload.arrivals.rate": share * limit})
+    pytest.fail(f"no model claims anything of {scenario}")
 
 
 def draw_service(index):
@@ -152,7 +162,7 @@ def draw_service(index):
 
 
 def contradicts(prediction, scenario, jobs):
-    """Whether the twin's jobs rule the prediction out. None if they are too few to say."""
+    """Whether the twin's jobs rule the prediction out. None if too few lie beyond a percentile."""
     steady = slice(len(jobs) // 10, None)
     completed = jobs.outcome[steady] == Outcome.COMPLETED
     chosen = completed.copy()
@@ -178,35 +188,46 @@ def contradicts(prediction, scenario, jobs):
 
     too_low = prediction.kind != "lower-bound" and interval(high).low > target(high)
     too_high = prediction.kind != "upper-bound" and interval(low).high < target(low)
-    return too_low or too_high
+    return bool(too_low or too_high)
+
+
+def assert_the_twin_bears_out(claims, scenario):
+    """None is ruled out, and the run is sharp enough that a false one would have been.
+
+    A short run that misses a slow server's rare long queues has a low mean and a narrow interval.
+    So a suspect is tried on a longer one, which is also the harder test of a false claim.
+    """
+    run = twin_jobs(scenario, JOBS)
+    assert run.status == "complete"
+    suspects = [p for p in claims if contradicts(p, scenario, run.jobs)]
+    jobs = twin_jobs(scenario, 10 * JOBS).jobs if suspects else run.jobs
+    assert not [p for p in suspects if contradicts(p, scenario, jobs)], scenario
+    false = (replace(p, value=p.value * FALSIFIED[p.kind]) for p in claims)
+    assert any(contradicts(p, scenario, run.jobs) for p in false), scenario
 
 
 @pytest.mark.parametrize("index", range(SCENARIOS))
 def test_exact_values_and_bounds_hold_in_the_twin(index):
     scenario = draw(index)
     forecast = predict(scenario)
-    claims = [p for p in forecast.predictions if p.kind != "approximation"]
     assert forecast.unstable is None
-    if claims:
-        run = twin_jobs(scenario, JOBS)
-        assert run.status == "complete"
-        assert not [p for p in claims if contradicts(p, scenario, run.jobs)], scenario
+    assert_the_twin_bears_out(claims_of(forecast), scenario)
 
 
 @pytest.mark.parametrize("index", range(SERVICES))
 def test_slots_disciplines_and_queue_limits_are_exact_in_the_twin(index):
     scenario = draw_service(index)
-    forecast, jobs = predict(scenario), twin_jobs(scenario, JOBS).jobs
+    forecast = predict(scenario)
     assert forecast.best("mean").kind == "exact"
-    claims = [p for p in forecast.predictions if p.kind == "exact"]
-    assert not [p for p in claims if contradicts(p, scenario, jobs)], scenario
+    assert_the_twin_bears_out(claims_of(forecast), scenario)
 
 
 def test_a_value_that_is_off_by_a_quarter_would_be_caught(plain):
     scenario = plain({"policy.d": 10, "workload.arrivals": {"kind": "poisson", "load": 0.3}})
     jobs = twin_jobs(scenario, 10_000).jobs
-    for p in predict(scenario).predictions:
-        if p.metric not in ("p99", "p999"):
-            assert not contradicts(p, scenario, jobs)
-            assert contradicts(replace(p, value=p.value * 1.25), scenario, jobs)
-            assert contradicts(replace(p, value=p.value * 0.75), scenario, jobs)
+    claims = [p for p in predict(scenario).predictions if p.metric not in ("p99", "p999")]
+    assert {p.metric for p in claims} == {"mean", "p50", "p95", "cost", "utilisation"}
+    for p in claims:
+        assert contradicts(p, scenario, jobs) is False
+        assert contradicts(replace(p, value=p.value * 1.25), scenario, jobs)
+        assert contradicts(replace(p, value=p.value * 0.75), scenario, jobs)

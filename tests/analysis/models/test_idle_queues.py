@@ -31,6 +31,7 @@ def assert_the_twin_agrees(name, changes):
     }
     for metric, found in measured.items():
         wide = found.at(0.999)
+        assert wide.half_width < 0.25 * wide.value, metric
         assert wide.low <= forecast.best(metric).value <= wide.high, metric
 
 

@@ -126,14 +126,22 @@ def test_only_sharing_wastes_capacity_on_identical_copies(plain, changes, limit)
     assert (model, found.kind, found.rate) == ("Redundancy-d out of order", "exact", limit)
 
 
-@pytest.mark.parametrize("name", ["slots", "slots-hedge", "sharing", "srpt", "queue-limit"])
-def test_the_models_fit_a_separate_simulator(shared, name):
+@pytest.mark.parametrize(
+    ("name", "metrics"),
+    [
+        ("slots", ["mean", "p95"]),
+        ("slots-hedge", ["mean", "p95"]),
+        ("sharing", ["mean"]),
+        ("srpt", ["mean"]),
+        ("queue-limit", ["mean", "p95", "reliability"]),
+    ],
+)
+def test_the_models_fit_a_separate_simulator(shared, name, metrics):
     entry = json.loads((shared / "services.json").read_text())[name]
     forecast = predict(load_scenario(entry["scenario"]))
-    assert forecast.best("mean")
-    for metric in ("mean", "p95", "reliability"):
-        value, half_width = entry["simulated"][metric]
-        if found := forecast.best(metric):
-            # Twice a 95% interval is four standard errors. What isn't rough may be 2.5% off.
-            margin = 2 * half_width if found.kind == "exact" else 0.025 * value
-            assert found.value == pytest.approx(value, abs=margin), metric
+    assert [m for m in ("mean", "p95", "reliability") if forecast.best(m)] == metrics
+    for metric in metrics:
+        (value, half_width), found = entry["simulated"][metric], forecast.best(metric)
+        # Twice a 95% interval is four standard errors. What isn't rough may be 2.5% off.
+        margin = 2 * half_width if found.kind == "exact" else 0.025 * value
+        assert found.value == pytest.approx(value, abs=margin), metric

@@ -89,6 +89,7 @@ def test_the_twin_agrees(model, changes):
     predicted = figures(changes, model)
     for metric, estimate in measured.items():
         wide = estimate.at(0.999)
+        assert wide.half_width < 0.5 * wide.value, metric
         assert wide.low <= predicted[metric].value <= wide.high, metric
 
 

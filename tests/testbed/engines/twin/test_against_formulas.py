@@ -110,4 +110,5 @@ def test_the_twin_agrees_with_an_independent_simulator(shared, entry):
         own = jobs.job_class == jobs.class_names.index(name)
         checks.append((estimate(jobs.response[own]), pair))
     for (value, error), (truth, half_width) in checks:
+        assert error < 0.1 * truth  # Or else any value would pass.
         assert value == pytest.approx(truth, abs=4 * np.hypot(error, half_width / 2))
