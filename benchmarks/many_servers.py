@@ -13,6 +13,7 @@ import argparse
 import json
 import random
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from time import process_time
 from typing import Any
@@ -22,8 +23,10 @@ import numpy as np
 from analysis.models import Forecast, predict
 from analysis.models.many_servers import NAMES
 from analysis.models.mean_field.limit import capacity
-from analysis.statistics import mean_of
+from analysis.statistics import mean_of, quantile_of
 from analysis.statistics.memory import memory_of
+from analysis.summary import QUANTILES
+from analysis.trace import Outcome
 from testbed.engines.twin import twin_jobs
 from testbed.scenario import Scenario, load_scenario
 
@@ -94,24 +97,39 @@ def draw(index: int, servers: int) -> tuple[Scenario, float]:
     return on(servers).changed({"workload.arrivals.load": load}), share
 
 
-def simulate(scenario: Scenario, share: float) -> dict[str, Any]:
+def simulate(scenario: Scenario, share: float, lengths: Sequence[int] = LENGTHS) -> dict[str, Any]:
     """The twin's figures, from the first length of run that is settled and precise."""
-    for length in LENGTHS:
+    for length in lengths:
         jobs = twin_jobs(scenario, length, to_the_end=True).jobs
         # The last jobs meet no later ones, which would have preempted or outrun their copies.
         steady = slice(length // 4, length - length // 20)
         response, cost = jobs.response[steady], jobs.cost[steady]
         memory = memory_of(jobs.arrival[steady], response, cost, share, 0)
+        response = response[jobs.outcome[steady] == Outcome.COMPLETED]
         mean = mean_of(response, memory)
         if memory.ample >= 2 and mean.precision <= PRECISION:
             break
+    found = {"mean": mean}
+    found |= {name: quantile_of(response, q, memory=memory) for name, q in QUANTILES.items()}
     return {
-        "mean": mean.value,
-        "interval": [mean.low, mean.high],
+        **{metric: estimate.value for metric, estimate in found.items()},
+        "intervals": {metric: [estimate.low, estimate.high] for metric, estimate in found.items()},
         "settled": mean.doubt is None,
-        "p99": float(np.quantile(response, 0.99)),
         "cost": float(cost.mean()),
     }
+
+
+def remembered(
+    cache: Path | None, scenario: Scenario, share: float, lengths: Sequence[int] = LENGTHS
+) -> dict[str, Any]:
+    """The same, from the file of earlier results if it is there."""
+    known = json.loads(cache.read_text()) if cache and cache.exists() else {}
+    key = f"{lengths} {scenario.model_dump_json()}"
+    if key not in known:
+        known[key] = simulate(scenario, share, lengths)
+        if cache:
+            cache.write_text(json.dumps(known))
+    return known[key]
 
 
 def timed(scenario: Scenario) -> tuple[Forecast, dict[str, float], float]:
@@ -126,7 +144,6 @@ def timed(scenario: Scenario) -> tuple[Forecast, dict[str, float], float]:
 
 def against_twin(servers: int, count: int, cache: Path | None) -> bool:
     """Print each scenario's errors, and a summary. Whether all is within the targets."""
-    known = json.loads(cache.read_text()) if cache and cache.exists() else {}
     errors: dict[bool, list[list[float]]] = {False: [], True: []}
     slowest, misses = dict.fromkeys(SECONDS, 0.0), 0
     print(f"\n{servers} servers{'load/limit':>24}    mean   twin ±     p99    cost  seconds")
@@ -139,14 +156,9 @@ def against_twin(servers: int, count: int, cache: Path | None) -> bool:
         if not found:
             print("refused:", forecast.skipped[NAMES[kind]])
             continue
-        key = scenario.model_dump_json()
-        if key not in known:
-            known[key] = simulate(scenario, share)
-            if cache:
-                cache.write_text(json.dumps(known))
-        twin, rough = known[key], NAMES[kind] in forecast.rough
+        twin, rough = remembered(cache, scenario, share), NAMES[kind] in forecast.rough
         off = [found.get(metric, np.nan) / twin[metric] - 1 for metric in ("mean", "p99", "cost")]
-        low, high = twin["interval"]
+        low, high = twin["intervals"]["mean"]
         missed = not rough and abs(off[0]) > TOLERANCE and not low <= found["mean"] <= high
         misses += missed
         errors[rough].append(off)
