@@ -42,7 +42,7 @@ class Tail:
     """A typical response, finite and positive: where the search for percentiles starts."""
     job_class: str | None = None
     rivals: tuple[Survival, ...] = ()
-    """What an approximate tail may be in truth. A percentile that one moves far is left out."""
+    """What an approximate tail may be in truth. `rivals.py` holds its percentiles to them."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from analysis.models.findings import (
     require,
 )
 from analysis.models.model import MODELS, Model
-from analysis.models.rivals import firm_among, left_out
+from analysis.models.rivals import vetted
 from analysis.models.tails import quantiles
 from analysis.summary import QUANTILES
 from dispatcher.system import System
@@ -106,10 +106,10 @@ def _consult(model: Model, case: Case, forecast: Forecast, percentiles: bool) ->
                     break
     for tail in tails if percentiles else ():
         values = quantiles(tail.survival, list(QUANTILES.values()), tail.scale)
-        found = dict(zip(QUANTILES, values, strict=True))
-        firm = found if any(note.rough for note in notes) else firm_among(found, tail.rivals)
-        figures += [Figure(tail.kind, name, value, tail.job_class) for name, value in firm.items()]
-        notes += left_out(found, firm)
+        rivals = () if any(note.rough for note in notes) else tail.rivals
+        given, doubts = vetted(dict(zip(QUANTILES, values, strict=True)), rivals)
+        figures += [Figure(tail.kind, name, value, tail.job_class) for name, value in given.items()]
+        notes += doubts
     require(all(f.value >= 0 for f in figures), "its numerical solution broke down")
     figures.sort(key=lambda f: (f.job_class or "", f.kind, _METRICS.index(f.metric)))
     forecast.predictions += [

@@ -17,7 +17,7 @@ from analysis.models.findings import Figure, Findings, Limit, Note, Survival, Ta
 from analysis.models.law import Law
 from analysis.models.model import model
 from analysis.models.race import Race
-from analysis.models.rivals import firm_among, left_out, tilted
+from analysis.models.rivals import tilted, vetted
 from analysis.models.running_quantile import Response, Wandering
 from analysis.models.tails import quantiles
 from analysis.summary import QUANTILES
@@ -231,8 +231,8 @@ def _percentiles(
     if len(good) == len(QUANTILES):
         yield Tail("approximation", response.survival, mean, rivals=rivals)
         return
-    firm = firm_among(good, rivals)
-    yield from (Figure("approximation", name, value) for name, value in firm.items())
-    yield from left_out(good, firm)
-    raised = ", ".join(name for name in QUANTILES if name not in good)
-    yield Note(f"no {raised}, which the waiting may raise by over {tolerance:.1%}")
+    given, doubts = vetted(good, rivals)
+    yield from (Figure("approximation", name, value) for name, value in given.items())
+    yield from doubts
+    left_out = ", ".join(name for name in QUANTILES if name not in good)
+    yield Note(f"no {left_out}, which the waiting may raise by over {tolerance:.1%}")

@@ -2,7 +2,7 @@
 
 A mean that is nearly right says little of a percentile. Where few responses lie near one, as in the
 gap below the stalls, a slight error in the share beyond it moves it across the gap. So a model
-names rivals, tails that the truth may as well be, and keeps the percentiles on which they agree.
+names rivals, tails that the truth may as well be, and is trusted as far as they agree.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from analysis.models.findings import Note, Survival
 from analysis.summary import QUANTILES
 
 _FRAGILE = 0.1
+_FARTHEST = max(QUANTILES, key=QUANTILES.__getitem__)
 _LEAST_ERROR = 0.001
 
 
@@ -45,7 +46,16 @@ def firm_among(
     return {name: percentiles[name] for name, kept in zip(percentiles, firm, strict=True) if kept}
 
 
-def left_out(percentiles: dict[str, float], firm: dict[str, float]) -> list[Note]:
-    """The word on the others, if there are any."""
-    names = ", ".join(name for name in percentiles if name not in firm)
-    return [Note(f"no {names}, which its error may move by over {_FRAGILE:.0%}")] if names else []
+def vetted(
+    percentiles: dict[str, float], rivals: Sequence[Survival]
+) -> tuple[dict[str, float], list[Note]]:
+    """The percentiles to give, and the doubts. One that isn't firm makes the model rough.
+
+    The farthest is left out instead, as it alone shouldn't discredit the other figures.
+    """
+    firm = firm_among(percentiles, rivals)
+    loose = [name for name in percentiles if name not in firm]
+    if loose == [_FARTHEST]:
+        return firm, [Note(f"no {_FARTHEST}, which its error may move by over {_FRAGILE:.0%}")]
+    said = f"its error may move {', '.join(loose)} by over {_FRAGILE:.0%}"
+    return percentiles, [Note(said, rough=True)] if loose else []

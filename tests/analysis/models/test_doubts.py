@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from analysis.models import predict
-from analysis.statistics import mean_of, quantile_of
+from analysis.statistics import mean_of
 from testbed.engines.twin import twin_jobs
 from testbed.scenario import load_scenario
 
@@ -112,7 +112,7 @@ def test_a_long_window_steadies_a_hedges_delay():
     assert predict(load_scenario(QUANTILE_MANY, {"policy.window": 1_000_000})).best("p95")
 
 
-def test_a_percentile_on_the_edge_of_a_gap_is_left_out():
+def test_a_percentile_on_the_edge_of_a_gap_is_rough():
     scenario = load_scenario(JSQ, {"workload.size": stalls(1, 20, 0.01), "policy.d": 5})
     scenario = scenario.changed({"servers.count": 100, "workload.arrivals.load": 0.05})
     forecast, responses = predict(scenario), twin_jobs(scenario, 20_000).jobs.response
@@ -121,8 +121,14 @@ def test_a_percentile_on_the_edge_of_a_gap_is_left_out():
         20,
     }
     assert forecast.best("p99") is None
-    assert any("no p99" in note for note in forecast.notes)
-    assert forecast.best("p95").value == pytest.approx(quantile_of(responses, 0.95).value, rel=0.01)
+    assert any("may move p99 " in note for note in forecast.notes)
+
+
+def test_the_farthest_percentile_alone_is_left_out():
+    changes = {"workload.size": stalls(1, 20, 0.001), "workload.arrivals.load": 0.05}
+    forecast = predict(load_scenario(JSQ, changes | {"policy.d": 5, "servers.count": 100}))
+    assert forecast.best("p99").value == pytest.approx(1, rel=0.01)
+    assert forecast.best("p999") is None
 
 
 @pytest.mark.parametrize(
