@@ -56,6 +56,8 @@ def draw(index):
         "retry": rng.choice([None, {"attempts": 3, "timeout": 2.5, "backoff": 0.2, "deadline": 7}]),
         "fanout": {"shards": shards, "needed": rng.randint(max(shards - 1, 1), shards)},
     }
+    if "quantile" in data["policy"]:
+        data["fanout"]["needed"] = shards  # A running quantile must see the slow shards too.
     return load_scenario({**data, "seed": index})
 
 

@@ -23,7 +23,7 @@ from workloads.streams import Floats
 _DEVIATIONS = np.arange(-3.0, 4.0)
 _WEIGHTS = np.exp(-(_DEVIATIONS**2) / 2) / np.exp(-(_DEVIATIONS**2) / 2).sum()
 _ROUGH_MEAN = 0.025
-_ROUGH_PERCENTILE = 0.05
+_ROUGH_PERCENTILE = 0.035  # In the twin a percentile moves up to twice as far.
 _DECIDING = ("p50", "p95", "p99")
 
 Response = tuple[float, Survival]
@@ -37,7 +37,7 @@ class Wandering:
     case: Case
     level: float
     unhedged: Survival
-    """The response of a job's first copy."""
+    """For each delay, the share of jobs whose first copy outlasts it."""
     after: Callable[[float], Response]
     """The response if the delay were this."""
     steady: Response

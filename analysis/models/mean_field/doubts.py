@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from analysis.models.case import Case
-from analysis.models.findings import Note, require
+from analysis.models.findings import NotApplicable, Note, Survival, require
 from analysis.models.mean_field.answer import Answer
 from analysis.models.mean_field.exponential import shortfall
 from analysis.models.mean_field.limit import Capacity
+from analysis.models.mean_field.solver import Solution
 from analysis.models.queue import mean_wait
 from analysis.models.running_quantile import Wandering
 
@@ -17,6 +18,7 @@ _USELESS = 0.25
 _BUSIEST = 0.9999
 _FEWEST_BEYOND = 20
 _TAME = 4
+_SHORTER = 0.6
 _BEYOND_PER_SCV = 300
 _UNPAID = 0.07  # In the twin a tight budget costs about 5% of what hedging gains.
 
@@ -42,12 +44,28 @@ def wandering(case: Case, answer: Answer) -> Wandering | None:
     level, solution = answer.setting.hedge_quantile, answer.solution
     if level is None:
         return None
-    _, unhedged = solution.hedged_after(2 * solution.equations.grid.edges[-1])
     # The jobs that arrive while a long copy runs are slow together.
     held = max(hold.moments[2] / hold.mean for hold in answer.setting.holds)
     clump = 1 + 2 * case.rate / case.servers * held
     steady = answer.mean, solution.tail
-    return Wandering(case, level, unhedged, solution.hedged_after, steady, clump)
+    return Wandering(case, level, _outlasting(solution), solution.hedged_after, steady, clump)
+
+
+def _outlasting(solution: Solution) -> Survival:
+    """The share of responses beyond a delay, once the queues have settled under it.
+
+    A shorter delay may cut stalls short, and with them the waits behind them. That shortens the
+    next delay too, so it wanders further than among queues that stay as they are.
+    """
+    _, unhedged = solution.hedged_after(2 * solution.equations.grid.edges[-1])
+    delay = solution.equations.setting.hedge_delay or 0.0
+    shorter = np.array([_SHORTER * delay])
+    try:
+        settled = solution.all_hedged_after(float(shorter[0])).tail(shorter)
+    except NotApplicable:  # It would overload the servers, which lengthens the delay again.
+        return unhedged
+    kept = min(settled[0] / max(unhedged(shorter)[0], 1e-12), 1)
+    return lambda t: unhedged(t) * np.interp(t, [shorter[0], delay], [kept, 1])
 
 
 def doubts(case: Case, answer: Answer, error: float) -> list[Note]:

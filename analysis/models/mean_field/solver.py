@@ -60,6 +60,11 @@ class Solution:
         """P(response > t)."""
         return self._for_tails.tail(self.state)
 
+    def all_hedged_after(self, delay: float) -> "Solution":
+        """The solution if every job had this delay."""
+        old = self.equations
+        return _solve(replace(old.setting, hedge_delay=delay), old.rate, old.grid, None, self)
+
     def hedged_after(self, delay: float) -> tuple[float, Survival]:
         """The mean and tail of a job that has a delay of its own, among these queues."""
         coarse, fine = copy(self.equations), copy(self._for_tails)

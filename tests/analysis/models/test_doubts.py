@@ -108,6 +108,13 @@ def test_groups_count_as_few_servers():
     assert not predict(load_scenario(JSQ, {"servers.count": 4000})).rough
 
 
+def test_a_delay_that_shortens_the_queues_behind_stalls_wanders_further():
+    # The twin's p99 is 5.1 over 1.5 million jobs, and the model's 8.9.
+    changes = {"servers": {"count": 400}, "workload.size": stalls(1, 12, 0.009)}
+    changes |= {"policy.quantile": 0.99, "policy.window": 10_000, "workload.arrivals.load": 0.1}
+    assert predict(load_scenario(STALL_SHARE, changes | {"policy.d": 3})).rough
+
+
 def test_a_long_window_steadies_a_hedges_delay():
     assert predict(load_scenario(QUANTILE_MANY, {"policy.window": 1_000_000})).best("p95")
 
