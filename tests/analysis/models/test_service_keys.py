@@ -40,6 +40,7 @@ KNOWING = {
     "Processor sharing": {"slots", "queue limit", "processor sharing"},
     "SRPT": {"slots", "SRPT"},
     "Redundancy-d out of order": {"random order", "processor sharing"},
+    "Redundancy-d under sharing": {"slots", "processor sharing"},
 }
 """The keys that each model may see. It has none unless it is listed."""
 

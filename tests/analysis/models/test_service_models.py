@@ -122,8 +122,10 @@ def test_one_copy_is_stable_up_to_load_1(plain, changes):
     ],
 )
 def test_only_sharing_wastes_capacity_on_identical_copies(plain, changes, limit):
-    model, found = predict(plain(changes)).limit()
-    assert (model, found.kind, found.rate) == ("Redundancy-d out of order", "exact", limit)
+    forecast = predict(plain(changes))
+    found = dict(forecast.limits)["Redundancy-d out of order"]
+    assert (found.kind, found.rate) == ("exact", limit)
+    assert forecast.limit()[1].rate == pytest.approx(limit)
 
 
 @pytest.mark.parametrize(
