@@ -33,7 +33,7 @@ class Context:
         self.slots = slots  # of each server
         self.pools = pools  # a job may use the servers `pools[job.pool]`
         self.lengths = dispatcher.lengths  # to read, never to write
-        self.abandoned = dispatcher.abandoned  # of those, the copies that run on for decided jobs
+        self.abandoned = dispatcher.abandoned  # of those, the ones that `hangs_up` hides
         self.rng = rng
         self._dispatcher = dispatcher
         self._most_copies = most_copies

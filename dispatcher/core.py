@@ -68,6 +68,7 @@ class Dispatcher:
         needed: int,
         probes: bool,
         cancels: bool,
+        hangs_up: bool,
         charges_everyone: bool,
         round_trip: float,
         may_tie: bool,
@@ -79,6 +80,7 @@ class Dispatcher:
         self._needed = needed
         self._probes = probes
         self._cancels = cancels
+        self._hangs_up = hangs_up and not cancels
         self._charges_everyone = charges_everyone
         self._round_trip = round_trip
         self._maker = maker
@@ -86,7 +88,7 @@ class Dispatcher:
         self.may_tie = may_tie  # whether a driver in virtual time should `share` its instants
         self.jobs: OpenJobs = OpenJobs() if beside is None else beside.jobs
         self.lengths = [0] * maker.servers  # copies sent and not back, plus DOWN during an outage
-        self.abandoned = [0] * maker.servers  # of those: for decided jobs, if none is cancelled
+        self.abandoned = [0] * maker.servers  # of those: the ones that it has hung up on
         self._probed = [0] * maker.servers
         self.now = 0.0
         self.planned = 0.0  # when the present event was due
@@ -193,7 +195,7 @@ class Dispatcher:
             raise ValueError("copies that go later need 'cancellation.charge: running'")
         if job.held > 0:
             job.held -= 1
-        if job.decided and not self._cancels:
+        if job.decided and self._hangs_up:
             self.abandoned[server] += 1
         return self._send(job, server, False)
 
@@ -369,7 +371,7 @@ class Dispatcher:
     def _count(self, job: Job, copy: Copy, elapsed: float, now: float) -> None:
         copy.counted = True
         job.pending -= 1
-        if job.decided and not self._cancels:
+        if job.decided and self._hangs_up:
             self.abandoned[copy.server] -= 1
         won = False
         if copy.outcome != COMPLETED:
@@ -410,7 +412,7 @@ class Dispatcher:
         """`instant` is when the cause would have happened if links were free and clocks exact."""
         copy = job.first
         if not self._cancels:
-            while copy is not None:
+            while self._hangs_up and copy is not None:
                 if not copy.counted:
                     self.abandoned[copy.server] += 1
                 copy = copy.sibling

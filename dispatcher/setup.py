@@ -31,6 +31,7 @@ def recipe(system: System, seed: int) -> Callable[..., Dispatcher]:
         needed=int(policy.copies_needed()),
         probes=policy.view == "probe",
         cancels=system.cancellation.when != "never",
+        hangs_up=system.cancellation.hangs_up,
         charges_everyone=system.cancellation.charge == "everyone",
         round_trip=2 * system.network.delay,
         may_tie=may_tie(system),

@@ -197,6 +197,8 @@ class Cancellation(Section):
     """Z: how long a copy that is cancelled while running goes on holding its server."""
     charge: Literal["running", "everyone"] = "running"
     """With `everyone`, copies that complete pay Z too, if their job has several."""
+    hangs_up: bool = False
+    """Under `when: never`: a pick doesn't count the copies whose answer is no longer awaited."""
 
     @model_validator(mode="after")
     def _something_to_charge(self) -> Self:

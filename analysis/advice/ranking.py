@@ -24,6 +24,9 @@ _THRIFT = 1.03
 """Of tied hedges that are within this factor, the one that sends the fewest copies wins."""
 _SAME = 1e-3
 """Goals this close count as equal, even when both are exact."""
+_HARM = 1.1
+"""A ratio to one copy above this counts as harm, even if a run can't be sure of it."""
+_JOBS_FOR_HARM = 20_000
 DROPS_MORE = "drops more jobs"
 
 
@@ -105,16 +108,17 @@ def _is_safe(evaluator: Evaluator, entry: Entry, plain: Entry) -> bool:
 
 
 def _does_harm(evaluator: Evaluator, condition: Condition, entry: Entry, plain: Entry) -> bool:
-    """Whether it surely loses to one copy on servers that run on. Full queues can be stable too."""
+    """Whether it loses to one copy on servers that run on. Full queues can be stable too."""
     system = condition.system
     if condition.code != "servers-run-on" or system.rate != entry.option.system.rate:
         return False
     one = system.model_copy(update={"policy": plain.option.system.policy})
-    jobs = evaluator.short_run(system)
+    jobs = max(2 * evaluator.short_run(system), _JOBS_FOR_HARM)
     ours, theirs = (evaluator.figures(each, jobs) for each in (system, one))
     if drops_more(evaluator.goal, theirs, ours):
         return False
-    return drops_more(evaluator.goal, ours, theirs) or loses(evaluator.ratio(ours, theirs))
+    ratio = evaluator.ratio(ours, theirs)
+    return drops_more(evaluator.goal, ours, theirs) or loses(ratio) or ratio.value > _HARM
 
 
 def _rule_out_keener(

@@ -11,7 +11,9 @@ from typing import Any
 
 from analysis.stability.twin import Look, TrialTwin
 from analysis.variants import fewer_servers, has_spare_copies, with_arrivals, with_servers
+from dispatcher.client_schema import Concurrency
 from dispatcher.feed import DRAWN_AT_ONCE
+from dispatcher.policies.hedge import Hedge
 from dispatcher.system import System
 from workloads.arrivals import Poisson
 from workloads.distributions.empirical import Empirical, TraceSizes
@@ -20,6 +22,8 @@ DEPTH = 25
 _DEEPER = 100
 """For a backlog that has to age, and for a policy that lags behind it."""
 _LEAST_DEPTH = 4
+_LEAST_MARGIN = 1.9
+"""Where a trial has no room for three times `policy_depth`, so many will do."""
 _TURNOVERS = 6
 _FEWEST_JOBS = 1024
 MOST_JOBS = 300_000
@@ -28,11 +32,11 @@ _MOST_COPIES = 1_200_000
 BURSTS_PER_TRIAL = 6
 _LASTING = 12
 """In bursts of the usual depth. Half as many of a deeper burst will do."""
-_USUAL_ATTEMPTS = 4
+_USUAL_ATTEMPTS = 2
 _TRIAL_SLOTS = 200
 _AGEING_SLOTS = 50
 _FEWEST_SERVERS = 20
-_MOST_SLOTS = 1024
+_MOST_SLOTS = 640
 _BACKOFF_JOBS = 20_000
 """At most so many jobs arrive while one job waits out all its backoffs."""
 
@@ -63,8 +67,8 @@ def favours_short(system: System) -> bool:
 def policy_depth(system: System) -> float:
     """The jobs for each slot beyond which longer queues change no policy's or client's ways."""
     traits, patience = system.policy.traits(), system.patience
-    wait = traits.delay * system.policy.most_copies(system.widest) + 2 * system.network.delay
-    wait += patience if patience < inf else 0
+    hedging = traits.delay * system.policy.most_copies(system.widest)
+    wait = (patience if patience < inf else hedging) + 2 * system.network.delay
     slots, limit = system.servers.slots, system.servers.queue_limit
     deepest = inf if limit is None else 1 + limit / slots
     return min(max(traits.threshold / slots, wait * _pace(system)), deepest)
@@ -79,11 +83,11 @@ def plan_for(system: System, jobs: int = 0) -> Plan | None:
     """None if no trial has room for a full system. A run of more `jobs` earns a trial as long."""
     most, effort = _most_jobs(system, jobs), _effort(system)
     slots, room = system.concurrency, most // BURSTS_PER_TRIAL
-    own = 3 * policy_depth(system)
-    if not slots * max(own, _LEAST_DEPTH) <= room * (1 + 1e-9):
+    own = policy_depth(system)
+    if not slots * max(_LEAST_MARGIN * own, _LEAST_DEPTH) <= room:
         return None
     lags = system.policy.traits().steady_form is not None and system.cancellation.when == "never"
-    depth = max(own, _DEEPER if lags or _ages(system) else DEPTH)
+    depth = max(3 * own, _DEEPER if lags or _ages(system) else DEPTH)
     burst = min(max(ceil(slots * depth), _FEWEST_JOBS), room)
     lasting = max(_LASTING * max(ceil(slots * DEPTH), _FEWEST_JOBS), _LASTING // 2 * burst)
     return Plan(burst, min(lasting, _LASTING * burst), most, max(2 * most * effort, _MOST_COPIES))
@@ -136,7 +140,27 @@ def miniature(system: System) -> System:
     slots = _AGEING_SLOTS if _ages(system) else _TRIAL_SLOTS
     wide = 10 * system.policy.looks(system.widest)
     count = max(slots // system.servers.slots, _FEWEST_SERVERS, min(wide, _TRIAL_SLOTS))
-    return _fewer_slots(fewer_servers(steady, count))
+    free = _with_budgets(steady, None, None)
+    small = _fewer_slots(fewer_servers(free, count))
+    share = small.servers.all_slots / system.servers.all_slots
+    budgets = getattr(system.policy, "budget", None), system.retry and system.retry.budget
+    return _with_budgets(small, *(_scaled(budget, share) for budget in budgets))
+
+
+def _with_budgets(system: System, hedges: object, retries: object) -> System:
+    update: dict[str, Any] = {}
+    if isinstance(system.policy, Hedge) and system.policy.delay is not None:
+        update["policy"] = system.policy.model_copy(update={"budget": hedges})
+    if system.retry:
+        update["retry"] = system.retry.model_copy(update={"budget": retries})
+    return system.model_copy(update=update)
+
+
+def _scaled(budget: object, share: float) -> object:
+    """Rounded up, so that the miniature is never the better protected."""
+    if not isinstance(budget, Concurrency):
+        return budget
+    return budget.model_copy(update={"minimum": ceil(budget.minimum * share)})
 
 
 def _fewer_slots(system: System) -> System:
@@ -166,10 +190,10 @@ def less_patient(system: System, jobs: int = 0) -> System:
 
 def _squeezed(system: System, room: int) -> System:
     """Short waits stay as they are. All keep their order, with that at a full queue among them."""
-    delay, copies = system.policy.traits().delay, system.policy.most_copies(system.widest)
-    # A burst of half the room, which is three times as deep as all waits together.
-    longest = room / 6 / system.concurrency / _pace(system) / (1 + copies * bool(delay))
-    own = max(wait for wait in (delay, system.patience) if wait < inf)
+    delay, own = system.policy.traits().delay, system.patience
+    longest = room / 2 / system.concurrency / _pace(system)
+    if own == inf:
+        own, longest = delay, longest / system.policy.most_copies(system.widest)
     if own <= longest:
         return system
 

@@ -18,6 +18,7 @@ class Picker:
 
     def __init__(self, context: Context) -> None:
         self._lengths = context.lengths
+        self._abandoned = context.abandoned
         self._pools = context.pools
 
     def next_server(self, job: Job) -> int:
@@ -25,6 +26,9 @@ class Picker:
 
     def place(self, job: Job, lengths: Sequence[int]) -> list[int]:
         return [self.next_server(job)]
+
+    def _awaited(self, server: int) -> int:
+        return self._lengths[server] - self._abandoned[server]
 
 
 @final
@@ -50,7 +54,7 @@ class LeastRequest(Picker):
         best = unused.pop(0)
         if unused:
             other = unused.pop(0)
-            if self._lengths[other] < self._lengths[best]:
+            if self._awaited(other) < self._awaited(best):
                 best, other = other, best
             unused.append(other)
         return best
@@ -58,14 +62,10 @@ class LeastRequest(Picker):
 
 @final
 class TwoChoices(Picker):
-    """Envoy's least-request: the two are drawn with replacement, so they may be the same.
-
-    It has hung up on the copies of decided jobs, and can't see that they run on.
-    """
+    """Envoy's least-request: the two are drawn with replacement, so they may be the same."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._abandoned = context.abandoned
         self._rng = context.rng
         self._chances: list[float] = []
 
@@ -81,9 +81,6 @@ class TwoChoices(Picker):
             if best not in used:
                 break
         return best
-
-    def _awaited(self, server: int) -> int:
-        return self._lengths[server] - self._abandoned[server]
 
 
 @final

@@ -122,11 +122,13 @@ def test_mistakes_say_what_would_be_right(scenario, keys, message):
         scenario({"policy": {"kind": "hedge", **keys}})
 
 
-@pytest.mark.parametrize(("timeout", "share"), [(10_000, 1 / 4), (1, 1 / 2)])
-def test_least_request_does_not_see_a_copy_that_it_has_hung_up_on(play, timeout, share):
+@pytest.mark.parametrize(
+    ("timeout", "hangs_up", "share"), [(10_000, True, 1 / 4), (1, False, 1 / 4), (1, True, 1 / 2)]
+)
+def test_least_request_does_not_see_a_copy_that_it_has_hung_up_on(play, timeout, hangs_up, share):
     # One copy stays on its server for good. While it is seen, that server must be drawn twice.
     settings = {"servers": {"count": 2, "slots": 2}, "policy.pick": "two-choices"}
-    settings |= {"retry.timeout": timeout, "cancellation.when": "never"}
+    settings |= {"retry.timeout": timeout, "cancellation": {"when": "never", "hangs_up": hangs_up}}
     jobs = [(0, [0, 1], [5000]), *((2 * job, [0, 1], [0.5]) for job in range(1, 1001))]
     stuck, *servers = play(settings, jobs)[1]["server"]
     assert servers.count(stuck) / 1000 == pytest.approx(share, abs=3 * (0.25 / 1000) ** 0.5)

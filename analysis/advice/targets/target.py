@@ -48,7 +48,8 @@ class Target(ABC):
         self.given, self.servers_stop = given, servers_stop
         self.pick = self.picks[pick_of(given)]
         when = given.cancellation.when if self.cancels else "never"
-        keys = {"when": "complete" if when == "start" else when, "charge": "running"}
+        keys: Keys = {"when": "complete" if when == "start" else when, "charge": "running"}
+        keys["hangs_up"] = self.pick == "two-choices"
         policy = Random.model_validate({"pick": self.pick, "groups": given.policy.groups})
         self.system = given.model_copy(
             update={"policy": policy, "cancellation": given.cancellation.model_copy(update=keys)}
@@ -99,7 +100,7 @@ class Target(ABC):
                 f"{self.title} has no '{pick_of(self.given)}' pick like the scenario's, so every "
                 f"option uses '{self.pick}'."
             )
-        if given != kept:
+        if (given.when, given.charge) != (kept.when, kept.charge):
             how = "only once a copy has answered" if self.cancels else "no copy"
             yield (
                 f"{self.title} cancels {how}, so every option has 'cancellation: "

@@ -28,6 +28,8 @@ _LATER_DEFAULTS = [
     ("servers", "slots", 1),
     ("servers", "discipline", "fcfs"),
     ("policy", "pick", "random"),
+    ("policy", "after_failure", "any"),
+    ("cancellation", "hangs_up", False),
 ]
 _DIFFERENCES = {
     "engine": "another engine",

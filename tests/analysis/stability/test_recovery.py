@@ -146,13 +146,22 @@ def test_waits_that_are_cut_short_keep_their_order(scenario):
     changes = {"servers": {"count": 20, "slots": 10, "queue_limit": 50_000}}
     changes |= {"policy": {"kind": "hedge", "delay": 2}, "retry.timeout": 10_000}
     short = less_patient(scenario(changes))
-    assert short.policy.delay == 2 < short.servers.queue_limit / 10 < short.retry.timeout < 100
+    assert short.policy.delay == 2 < short.servers.queue_limit / 10 < short.retry.timeout < 200
 
 
 @pytest.mark.slow
 def test_a_system_too_large_to_fill_is_tried_in_miniature(scenario):
     changes = {"servers.count": 5000, "servers.slots": 2000}
     assert found_for(scenario(SMALL_HEDGE).changed(changes)).finding == "metastable"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("places", "finding"), [(3000, "stable"), (60_000, "metastable")])
+def test_a_miniature_has_its_share_of_the_places_for_hedges(scenario, places, finding):
+    # In a backlog each place sends a hedge every 4 runtimes, and 3,200 slots are spare.
+    budget = {"kind": "concurrency", "share": 0, "minimum": places}
+    changes = {"servers.count": 1000, "policy.budget": budget}
+    assert found_for(scenario(SMALL_HEDGE).changed(changes)).finding == finding
 
 
 def test_sizes_from_a_trace_are_drawn_at_random_for_the_trial(scenario, tmp_path):
