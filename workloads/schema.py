@@ -41,7 +41,10 @@ def keyword(text: str) -> str:
 
 def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path.cwd())
-    return (folder / user_path(path)).resolve()
+    whole = (folder / user_path(path)).resolve()
+    if NOT_UTF8.search(str(whole)):
+        raise ValueError(f"the path {whole} isn't UTF-8, so no run could record it; rename it")
+    return whole
 
 
 def _existing(path: Path) -> Path:

@@ -162,7 +162,9 @@ def main():
             line = ["npm", "install", "--silent", "--ignore-scripts", "--prefix", folder, PACKAGE]
             subprocess.run(line, check=True)
         for case in options.case or CASES:
-            answer = testbed.advise(HERE / "service.yaml", goal="p99", target="grpc", **CASES[case])
+            answer = testbed.advise(
+                HERE / "service.yaml", goal="p99", target="grpc", servers_stop=True, **CASES[case]
+            )
             verdicts += check(case, answer, options.seconds, modules.resolve())
     return 0 if set(verdicts) == {"confirmed"} else 1
 

@@ -47,7 +47,7 @@ def command(
     tell(f"{answer['scenario']}: {load}{shown(answer['rate'], unit, rate=True, digits=4)}")
     if answer["predictions"]:
         _print_predictions(answer["predictions"], unit)
-    for line in [answer["unstable"] or _stability(answer["limits"], unit), *answer["notes"]]:
+    for line in [answer["unstable"] or _stability(answer, unit), *answer["notes"]]:
         tell(line)
     if why:
         tell("\nModels that don't apply:")
@@ -57,8 +57,11 @@ def command(
         tell("Add --why to see why the other models don't apply.")
 
 
-def _stability(limits: list[dict[str, Any]], unit: str | None) -> str:
+def _stability(answer: dict[str, Any], unit: str | None) -> str:
     """The sharpest of what is known about the limit."""
+    limits, tried = answer["limits"], answer["stability"]
+    if tried and tried["finding"] in ("metastable", "collapsed"):
+        return f"Stability: {tried['finding']}, by the twin's trial. It can go down and stay down."
     exact = [limit for limit in limits if limit["kind"] == "exact"][:1]
     highest = sorted(limits, key=lambda limit: -limit["rate"])
     below = [limit for limit in highest if limit["kind"] in ("lower-bound", "approximation")][:1]

@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from math import isfinite
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from analysis import models
 from analysis.models import Forecast, Prediction
 from analysis.summary import LONG_TWIN
 from testbed.scenario import Scenario, load_scenario
+
+if TYPE_CHECKING:
+    from analysis.stability import Stability
 
 _MOST_JOBS = 200_000
 _FEWEST_JOBS = 500
@@ -23,7 +26,8 @@ def predict(
 ) -> dict[str, Any]:
     """What `testbed predict --json` prints, for a ready scenario's name, a path or a dict.
 
-    A long twin run stands in when no formula gives the mean response. `twin` forces or forbids it.
+    A long twin run stands in when no formula gives the mean response, or a trial finds that the
+    system can collapse. `twin` forces or forbids the twin.
     """
     loaded = load_scenario(scenario, overrides)
     forecast = models.predict(loaded)
@@ -31,8 +35,15 @@ def predict(
     if not proven and forecast.best("mean") is None:
         forecast.notes.append(_gap(forecast) + ("" if twin is False else ", so the twin was run"))
         twin = twin is not False
-    if twin and not proven:
-        _add_long_twin(loaded, forecast)
+    stability = None
+    # A formula for the calm state says nothing of a storm, if copies or retries can feed one.
+    stormy = loaded.retry is not None or loaded.policy.holds_back()
+    if not proven and (twin or (stormy and twin is None and not _is_exact(forecast))):
+        from testbed.engines.twin import stability_of  # so that a closed form needn't wait for it
+
+        stability = stability_of(loaded, forecast=forecast)
+        if twin or stability.finding not in ("stable", "untested"):
+            _add_long_twin(loaded, forecast, stability)
     return {
         "scenario": loaded.name,
         "unit": loaded.unit,
@@ -43,6 +54,7 @@ def predict(
             for p in forecast.predictions
         ],
         "unstable": forecast.unstable,
+        "stability": stability and stability.as_json(),
         "limits": [
             {"model": name, "kind": at.kind, "rate": at.rate, "load": _as_load(loaded, at.rate)}
             for name, at in forecast.limits
@@ -50,6 +62,10 @@ def predict(
         "notes": forecast.notes,
         "skipped": forecast.skipped,
     }
+
+
+def _is_exact(forecast: Forecast) -> bool:
+    return any(limit.kind == "exact" for _, limit in forecast.limits)
 
 
 def _as_load(scenario: Scenario, rate: float) -> float | None:
@@ -75,13 +91,12 @@ def _twin_length(scenario: Scenario) -> int:
     return scenario.jobs if fixed else jobs
 
 
-def _add_long_twin(scenario: Scenario, forecast: Forecast) -> None:
+def _add_long_twin(scenario: Scenario, forecast: Forecast, stability: "Stability") -> None:
     # Imported here, so that a closed form needn't wait for them.
     from analysis.window import choose_window
-    from testbed.engines.twin import stability_of, twin_jobs
+    from testbed.engines.twin import twin_jobs
     from testbed.runs.reference_twins import measure_twin, warmup_of
 
-    stability = stability_of(scenario, forecast=forecast)
     unstable: str | None = stability.reason
     if not stability.rules_out(scenario):
         run = twin_jobs(scenario, _twin_length(scenario), stability=stability)

@@ -79,3 +79,13 @@ def test_a_percentile_inside_an_atom_at_zero_is_zero(scenario):
     answer = predict(scenario(changes | {"policy": {"kind": "redundancy-d", "d": 2}}))
     # Three jobs in four take no time, and 85% of them find the servers idle.
     assert {p["value"] for p in answer["predictions"] if p["metric"] == "p50"} == {0}
+
+
+def test_a_formula_for_the_calm_state_comes_with_a_word_on_the_storm():
+    changes = {"servers.slots": 16, "policy": {"kind": "random"}, "cancellation.when": "never"}
+    changes["retry"] = {"attempts": 4, "timeout": 6}
+    calm = predict(SCENARIO, changes, twin=False)
+    assert calm["predictions"] and calm["stability"] is None
+    answer = predict(SCENARIO, changes)
+    assert answer["stability"]["finding"] == "metastable"
+    assert any("tips it over" in note for note in answer["notes"])

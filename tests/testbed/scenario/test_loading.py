@@ -1,3 +1,6 @@
+import json
+import os
+
 import pytest
 
 from testbed.scenario import load_scenario
@@ -86,3 +89,14 @@ def test_a_tilde_that_names_no_user_is_just_a_name():
 def test_a_stored_baseline_can_be_given_another_policy(scenario):
     assert scenario().changed({"policy.kind": "jsq"}).policy.kind == "jsq"
     assert scenario({"policy.pick": "round-robin"}).changed({}).policy.pick == "round-robin"
+
+
+def test_a_data_file_whose_path_no_run_could_record_is_refused(scenario, tmp_path):
+    folder = tmp_path / os.fsdecode(b"caf\xe9")
+    folder.mkdir()
+    (folder / "sizes.csv").write_text("size\n1\n2\n")
+    data = scenario().as_data()
+    data["workload"]["size"] = {"kind": "empirical", "file": "sizes.csv"}
+    (folder / "shop.json").write_text(json.dumps(data))
+    with pytest.raises(InputError, match="isn't UTF-8"):
+        load_scenario(folder / "shop.json")

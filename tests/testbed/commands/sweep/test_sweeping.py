@@ -1,6 +1,8 @@
 import json
+import shutil
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -143,3 +145,13 @@ class TestOnRay:
         assert set(table["name"]) == {"'@x", "[b]"}
         assert set(table["class"].dropna()) == {"'=A1", ODD, "R"}
         assert "a &lt;b&gt;&amp; $\\x$ 100%" in (tmp_path / "plots/mean-class2.svg").read_text()
+
+
+def test_a_sweep_goes_on_although_its_release_lacked_some_keys(scenario, tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("released"), tmp_path / "sweep")
+    stored = {path: path.read_bytes() for path in (folder / "points").iterdir()}
+    changes = {"name": "hs", "workload.arrivals.load": 0.3, "run.jobs": 200}
+    hedge = scenario(changes | {"policy": {"kind": "hedge", "delay": 2}})
+    testbed.sweep(hedge, vary={"policy.delay": [1, 2]}, replications=2, out=folder)
+    assert len(stored) == 2 and len(list((folder / "points").iterdir())) == 4
+    assert all(path.read_bytes() == before for path, before in stored.items())
