@@ -104,11 +104,13 @@ def test_every_command_line_uses_real_commands_and_options():
         assert {word for word in words if word.startswith("--")} <= known
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+def test_links_lead_somewhere():
+    link = r"\]\((?!http)([^)#]*)#?([^)]*)\)"
+    links = [(page, *found) for page in PAGES for found in re.findall(link, page.read_text())]
+    assert len(links) > 100
+    for page, target, anchor in links:
         linked = page.parent / target if target else page
-        assert linked.exists(), target
+        assert linked.exists(), (page.name, target)
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

@@ -43,7 +43,9 @@ def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path.cwd())
     whole = (folder / user_path(path)).resolve()
     if NOT_UTF8.search(str(whole)):
-        raise ValueError(f"the path {whole} isn't UTF-8, so no run could record it; rename it")
+        raise ValueError(
+            f"the path {str(whole)!a} isn't UTF-8, so no run could record it; rename it"
+        )
     return whole
 
 

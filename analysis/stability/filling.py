@@ -22,8 +22,10 @@ DEPTH = 25
 _DEEPER = 100
 """For a backlog that has to age, and for a policy that lags behind it."""
 _LEAST_DEPTH = 4
-_LEAST_MARGIN = 1.9
-"""Where a trial has no room for three times `policy_depth`, so many will do."""
+_MARGIN = 3
+"""Of a burst that comes within one wait, two thirds are then left."""
+_LONG_WAIT = 60
+"""In runtimes. A wait is cut shorter than this only if there is no room for it."""
 _TURNOVERS = 6
 _FEWEST_JOBS = 1024
 MOST_JOBS = 300_000
@@ -83,11 +85,11 @@ def plan_for(system: System, jobs: int = 0) -> Plan | None:
     """None if no trial has room for a full system. A run of more `jobs` earns a trial as long."""
     most, effort = _most_jobs(system, jobs), _effort(system)
     slots, room = system.concurrency, most // BURSTS_PER_TRIAL
-    own = policy_depth(system)
-    if not slots * max(_LEAST_MARGIN * own, _LEAST_DEPTH) <= room:
+    own = _MARGIN * policy_depth(system)
+    if not slots * max(own, _LEAST_DEPTH) <= room + 1:
         return None
     lags = system.policy.traits().steady_form is not None and system.cancellation.when == "never"
-    depth = max(3 * own, _DEEPER if lags or _ages(system) else DEPTH)
+    depth = max(own, _DEEPER if lags or _ages(system) else DEPTH)
     burst = min(max(ceil(slots * depth), _FEWEST_JOBS), room)
     lasting = max(_LASTING * max(ceil(slots * DEPTH), _FEWEST_JOBS), _LASTING // 2 * burst)
     return Plan(burst, min(lasting, _LASTING * burst), most, max(2 * most * effort, _MOST_COPIES))
@@ -179,8 +181,11 @@ def less_patient(system: System, jobs: int = 0) -> System:
 
     A storm feeds on waits that exceed a time-out or a hedge's delay, however long those are.
     """
-    if not plan_for(system, jobs) and (system.patience < inf or system.policy.traits().delay):
-        system = _squeezed(system, _most_jobs(system, jobs) // BURSTS_PER_TRIAL)
+    deepest = _most_jobs(system, jobs) // BURSTS_PER_TRIAL / _MARGIN / system.concurrency
+    # Half as deep a burst leaves it twice as many bursts' worth of jobs to drain in.
+    depth = min(deepest, max(deepest / 2, _LONG_WAIT))
+    if policy_depth(system) > depth and (system.patience < inf or system.policy.traits().delay):
+        system = _squeezed(system, depth / _pace(system) - 2 * system.network.delay)
     retry, horizon = system.retry, _BACKOFF_JOBS / system.rate
     if retry and min(sum(map(sum, retry.waits())), retry.deadline or inf) > horizon:
         shorter = retry.model_copy(update={"max_backoff": horizon / retry.attempts})
@@ -188,13 +193,12 @@ def less_patient(system: System, jobs: int = 0) -> System:
     return system
 
 
-def _squeezed(system: System, room: int) -> System:
+def _squeezed(system: System, longest: float) -> System:
     """Short waits stay as they are. All keep their order, with that at a full queue among them."""
     delay, own = system.policy.traits().delay, system.patience
-    longest = room / 2 / system.concurrency / _pace(system)
     if own == inf:
         own, longest = delay, longest / system.policy.most_copies(system.widest)
-    if own <= longest:
+    if not 0 < longest < own:
         return system
 
     def shorter(wait: float | None) -> float | None:

@@ -32,6 +32,7 @@ def test_a_transient_is_doubted(scenario, policy, settled):
     assert found.doubt
 
 
+@pytest.mark.slow
 def test_a_hedge_that_is_slow_to_settle_is_not_given_a_low_limit(scenario):
     changes = {"servers.count": 200, "workload.arrivals.load": 0.7, "cancellation.when": "never"}
     changes["workload.size"] = {"kind": "hyperexponential", "mean": 1, "scv": 30}
@@ -43,6 +44,7 @@ def test_a_hedge_that_is_slow_to_settle_is_not_given_a_low_limit(scenario):
     assert 0.7 <= limit.low < 1 / 1.05 < limit.high
 
 
+@pytest.mark.slow
 def test_an_option_just_beyond_its_limit_never_wins(scenario):
     changes = THESIS | {"seed": 2, "workload.arrivals.load": 0.67}
     ten = scenario(changes | {"policy": {"kind": "redundancy-d", "d": 10}})

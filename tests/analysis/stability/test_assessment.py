@@ -67,6 +67,7 @@ def test_a_hedge_that_doubles_long_queues_is_metastable(scenario, tmp_path):
     assert any("metastable" in line and "offered 1.2" in line for line in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_a_long_overshoot_of_a_quantile_hedge_is_no_overload(scenario):
     # A tenth of the jobs run twice, so the limit is 1 / 1.1.
     hedge = NEVER | {"servers.count": 200, "policy": {"kind": "hedge", "quantile": 0.9}}

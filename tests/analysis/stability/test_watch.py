@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from analysis.stability.assessment import UNTESTED
 from testbed.engines.control import RunControl
 from testbed.engines.twin import run_twin, twin_jobs
 
@@ -86,13 +87,13 @@ def test_queues_that_fill_up_to_a_threshold_are_no_overload(scenario, delay):
 
 
 def test_the_words_say_what_the_evidence_is(scenario):
-    vast = {"policy": {"kind": "threshold", "d": 2, "n": 5000}, "workload.arrivals.load": 9}
+    too_much = scenario({"workload.arrivals.load": 3})
+    assert "only evidence" in twin_jobs(too_much, 50_000, stability=UNTESTED).reason
     for changes, words in (
         ({"workload.arrivals.load": 1.5}, "by M/G/1 the limit is load 1"),
         (TOO_MANY_COPIES, "times the work that they can do, which is evidence and no proof"),
-        (vast | {"servers.failure_rate": 0.01}, "that growth is the only evidence"),
     ):
-        assert words in twin_jobs(scenario(changes), 500_000).reason
+        assert words in twin_jobs(scenario(changes), 50_000).reason
 
 
 def test_a_stable_run_that_outgrows_its_memory_is_not_called_unstable(scenario, monkeypatch):
