@@ -75,7 +75,7 @@ class Start:
     def advance(self) -> None:
         batch, lengths = self.twin.play(self.plan.step)
         self._books.add(batch, lengths)
-        self.ledger.add(batch, self.plan.step)
+        self.ledger.add(batch, lengths, self.plan.step)
         self.backlog = batch.backlog
         self.copies += len(batch.copies)
         if self.filled and self.backlog <= self.filled / 2:
@@ -220,7 +220,9 @@ def _stays(full: Start, empty: Start, last: bool) -> bool:
     if not all(_feeds_itself(full.system, *pair) for pair in quarters):
         return False
     before, after = (ours.backlog - theirs.backlog for ours, theirs in quarters)
-    return jobs >= _TOO_SLOW * lasting or 16 * (before - after) <= max(after, 0)
+    ours, theirs = quarters[1]
+    felt = not _is_back(replace(ours, copies=ours.copies / (1 + _ALIKE), backlog=0), theirs)
+    return (felt and jobs >= _TOO_SLOW * lasting) or 16 * (before - after) <= max(after, 0)
 
 
 def run_on(start: Start, jobs: float) -> Balance:

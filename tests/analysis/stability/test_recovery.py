@@ -128,6 +128,31 @@ def test_where_no_job_succeeds_there_is_nothing_to_recover_to(scenario, changes)
     assert "nothing to recover to" in found.reason
 
 
+def test_servers_that_long_jobs_share_are_busy_before_those_jobs_end(scenario):
+    # In a run of 150,000 jobs from empty, 24% of the last ones succeed.
+    changes = {
+        "servers": {"count": 6, "slots": 4, "discipline": "processor-sharing", "queue_limit": 160},
+        "workload.arrivals.load": 0.73,
+        "workload.size": {"kind": "hyperexponential", "scv": 5, "mean": 1},
+        "policy": {"kind": "random", "pick": "round-robin"},
+        "cancellation.when": "never",
+        "retry": {"attempts": 2, "timeout": 8},
+    }
+    assert found_for(scenario(changes)).finding == "collapsed"
+
+
+def test_a_backlog_that_drains_slowly_and_hurts_nobody_is_no_collapse(scenario):
+    changes = {
+        "servers": {"count": 6, "slots": 16, "discipline": "srpt", "queue_limit": 240},
+        "workload.arrivals.load": 0.74,
+        "workload.size": {"kind": "lognormal", "sigma": 1, "mean": 1},
+        "policy": {"kind": "hedge", "delay": 6},
+        "cancellation.when": "never",
+        "retry": {"attempts": 2, "timeout": 8, "budget": 0.1},
+    }
+    assert found_for(scenario(changes)).finding in ("stable", "undecided")
+
+
 def test_queues_that_copies_fill_from_an_empty_start_are_no_stable_state(scenario):
     changes = {"servers.queue_limit": 400, "policy.delay": 0.2}
     found = found_for(scenario(SMALL_HEDGE).changed(changes))
