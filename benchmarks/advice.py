@@ -17,8 +17,8 @@ from time import process_time
 import numpy as np
 
 import testbed
+from analysis.measure.window import choose_window
 from analysis.statistics import UNKNOWN
-from analysis.window import choose_window
 from testbed.engines.twin import stability_of, twin_jobs
 from testbed.runs.reference_twins import measure_twin
 from testbed.scenario import load_scenario

@@ -23,7 +23,7 @@ import no_queueing
 import numpy as np
 
 from analysis.models import predict
-from analysis.models.many_servers import NAMES
+from analysis.models.formulas.many_servers import NAMES
 from testbed.scenario import Scenario, load_scenario
 
 TOLERANCES = {"mean": 0.05, "p50": 0.1, "p95": 0.1, "p99": 0.1}

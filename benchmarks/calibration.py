@@ -16,12 +16,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.measurement import measure
+from analysis.measure.measurement import measure
+from analysis.measure.premises import premises_of
+from analysis.measure.verdicts import headline, judge, overall
+from analysis.measure.window import choose_window
 from analysis.models import Forecast, Prediction, predict
-from analysis.setting import setting_of
-from analysis.trace import Jobs
-from analysis.verdicts import headline, judge, overall
-from analysis.window import choose_window
+from analysis.traces.tables import Jobs
 from dispatcher.block import ARRIVAL, COPIES_FROM
 from dispatcher.feed import DRAWN_AT_ONCE, Feed
 from testbed.engines.twin import stability_of, twin_jobs
@@ -116,11 +116,11 @@ def lindley(scenario, count):
 def measured(scenario, stability, seed, count):
     scenario = scenario.changed({"seed": seed})
     if scenario.policy.kind == "random":
-        jobs, setting = (
+        jobs, premises = (
             lindley(scenario, count),
-            setting_of(scenario, scenario.run.tolerance, stability),
+            premises_of(scenario, scenario.run.tolerance, stability),
         )
-        return measure(jobs, choose_window(jobs), jobs.cost.sum(), setting)
+        return measure(jobs, choose_window(jobs), jobs.cost.sum(), premises)
     run = twin_jobs(scenario, count, stability=stability)
     return measure_twin(scenario, run, choose_window(run.jobs), stability)
 

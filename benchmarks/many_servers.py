@@ -21,12 +21,12 @@ from typing import Any
 import numpy as np
 
 from analysis.models import Forecast, predict
-from analysis.models.many_servers import NAMES
-from analysis.models.mean_field.limit import capacity
+from analysis.models.formulas.many_servers import NAMES
+from analysis.models.formulas.mean_field.limit import capacity
+from analysis.results.summary import QUANTILES
 from analysis.statistics import mean_of, quantile_of
 from analysis.statistics.memory import memory_of
-from analysis.summary import QUANTILES
-from analysis.trace import Outcome
+from analysis.traces.tables import Outcome
 from testbed.engines.twin import twin_jobs
 from testbed.scenario import Scenario, load_scenario
 

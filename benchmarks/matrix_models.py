@@ -8,10 +8,10 @@ from itertools import product
 from time import perf_counter
 
 from analysis.models import predict
-from analysis.models.matrix.arrivals import Map
-from analysis.models.matrix.models import FAILING_COPIES, NO_CANCELLING
-from analysis.models.matrix.no_cancelling import no_cancelling
-from analysis.models.matrix.runtimes import Runtimes
+from analysis.models.formulas.matrix.arrivals import Map
+from analysis.models.formulas.matrix.models import FAILING_COPIES, NO_CANCELLING
+from analysis.models.formulas.matrix.no_cancelling import no_cancelling
+from analysis.models.formulas.matrix.runtimes import Runtimes
 from testbed.scenario import load_scenario
 from workloads.distributions.erlang import Hyperexponential
 

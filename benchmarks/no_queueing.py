@@ -11,8 +11,8 @@ import sys
 import numpy as np
 
 from analysis.models import predict
-from analysis.summary import QUANTILES
-from analysis.trace import Outcome
+from analysis.results.summary import QUANTILES
+from analysis.traces.tables import Outcome
 from testbed.engines.twin import twin_jobs
 from testbed.scenario import load_scenario
 

@@ -13,7 +13,7 @@ import tempfile
 from itertools import count
 from pathlib import Path
 
-from analysis.noise.delays import SOURCES
+from analysis.measure.noise.delays import SOURCES
 from testbed.engines.emulator.engine import Emulator
 from testbed.runs.execute import execute
 from testbed.scenario import load_scenario

@@ -14,7 +14,7 @@ from typing import Any
 
 from trials import Trials, heading, row
 
-from analysis.window import choose_window
+from analysis.measure.window import choose_window
 from testbed.engines.emulator.time_unit import choose_time_unit
 from testbed.engines.twin import stability_of, twin_jobs
 from testbed.runs.reference_twins import measure_twin

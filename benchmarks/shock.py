@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.trace import Outcome
+from analysis.traces.tables import Outcome
 from testbed.engines.twin import twin_jobs
 from testbed.scenario import load_scenario
 

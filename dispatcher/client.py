@@ -1,7 +1,7 @@
 """Time-outs, retries and fan-out: what a job does with its attempts.
 
 An attempt is one placement by the policy, within one shard. To the dispatcher and the policy it is
-a `Job` like any other, with its job's number. Attempt a at shard s has the place a · shards + s.
+a `Job` like any other, with its job's number. Attempt a at shard s has the index a · shards + s.
 
     backoff ──▶ placed ──completes──▶ the shard has answered
        ▲          └──fails, times out──▶ attempts and budget left? ──no──▶ it never will
@@ -12,12 +12,12 @@ from collections.abc import Callable
 from typing import Final, final
 
 from dispatcher.budgets import Budget
-from dispatcher.core import Dispatcher, Owner
+from dispatcher.core import Attempts, Dispatcher
 from dispatcher.job import DEADLINE, TIMEOUT, Job
 from servers.messages import COMPLETED, FAILED, NEVER, ROUNDING
 
 CHANCES: Final = 2
-"""Each place has two uniform draws: the policy's `chance`, and the backoff's jitter."""
+"""Each attempt has two uniform draws: the policy's `chance`, and the backoff's jitter."""
 
 
 def _just_before(limit: float) -> float:
@@ -26,7 +26,7 @@ def _just_before(limit: float) -> float:
 
 
 @final
-class Client(Owner):
+class Client(Attempts):
     """A job's `succeeded` and `pending` count shards, and its `out` the unsettled attempts."""
 
     def __init__(
@@ -71,8 +71,8 @@ class Client(Owner):
             self._begin(self._attempt(job, shard, job.arrival))
 
     def ended(self, attempt: Job, outcome: int) -> None:
-        job, place = self._dispatcher.jobs.get(attempt.number), attempt.place
-        completed, tries = outcome == COMPLETED, place // self._shards
+        job, index = self._dispatcher.jobs.get(attempt.number), attempt.attempt_index
+        completed, tries = outcome == COMPLETED, index // self._shards
         budget = self._budget
         budget.ended(completed, not job.decided)
         if tries > 0:
@@ -88,10 +88,10 @@ class Client(Owner):
         if job.decided:
             return
         if again:
-            place += self._shards
+            index += self._shards
             least, spread = self._waits[tries]
-            due = self._dispatcher.planned + least + spread * self._chance(job, place, 1)
-            retry = self._attempt(job, place, due)
+            due = self._dispatcher.planned + least + spread * self._chance(job, index, 1)
+            retry = self._attempt(job, index, due)
             if due < job.expires:
                 self._dispatcher.set_limit(due, self._on_backoff, retry)
             return
@@ -101,27 +101,27 @@ class Client(Owner):
         if job.succeeded == self._needed or job.succeeded + job.pending < self._needed:
             self._finish(job, outcome, attempt.cause)
 
-    def _attempt(self, job: Job, place: int, arrival: float) -> Job:
-        pool = job.pool + place % self._shards
-        first = place * self._stride
+    def _attempt(self, job: Job, index: int, arrival: float) -> Job:
+        pool = job.pool + index % self._shards
+        first = index * self._stride
         candidates = job.candidates[first : first + self._looks[pool]]
-        chance = job.chance if place == 0 else self._chance(job, place, 0)
+        chance = job.chance if index == 0 else self._chance(job, index, 0)
         # fmt: off
         attempt = Job(
             job.number, arrival, job.size, job.job_class, pool, candidates, chance,
             job.draws, job.row,
         )
         # fmt: on
-        attempt.place = place
+        attempt.attempt_index = index
         attempt.expires = job.expires
-        attempt.offset = place * self._width
+        attempt.offset = index * self._width
         assert job.attempts is not None
-        job.attempts[place] = attempt
+        job.attempts[index] = attempt
         job.out += 1
         return attempt
 
-    def _chance(self, job: Job, place: int, which: int) -> float:
-        return job.draw(self._chances_offset + CHANCES * place + which)
+    def _chance(self, job: Job, index: int, which: int) -> float:
+        return job.draw(self._chances_offset + CHANCES * index + which)
 
     def _begin(self, attempt: Job) -> None:
         due = attempt.arrival + self._timeout

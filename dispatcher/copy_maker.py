@@ -16,7 +16,7 @@ class CopyMaker:
         work: list[int],
         lifetime: int,
         delay: int,
-        luck: int,
+        lottery: int,
         fixed_delay: float,
     ) -> None:
         self.servers = len(speeds)
@@ -24,7 +24,7 @@ class CopyMaker:
         self._work = work
         self._lifetime = lifetime
         self._delay = delay
-        self._luck = luck
+        self._lottery = lottery
         self._fixed_delay = fixed_delay
 
     def next_copy(self, job: Job, server: int, priority: int, pays_anyway: bool) -> Copy:
@@ -39,5 +39,5 @@ class CopyMaker:
             NEVER if self._lifetime < 0 else job.draw(self._lifetime + index),
             self._fixed_delay if self._delay < 0 else job.draw(self._delay + index),
             pays_anyway,
-            0.0 if self._luck < 0 else job.draw(self._luck + index),
+            0.0 if self._lottery < 0 else job.draw(self._lottery + index),
         )

@@ -47,7 +47,7 @@ _MOST_IDLE_TIMERS: Final = 1_000_000
 """So many timers in a row with no arrival and no message mean that the run is going nowhere."""
 
 
-class Owner:
+class Attempts:
     """Stands between jobs and the policy, where a job has attempts. See `dispatcher.client`."""
 
     def arrive(self, job: Job) -> None:
@@ -108,7 +108,7 @@ class Dispatcher:
         on_job_end: Callable[[Job], Any] | None,
         on_queue_change: Callable[[int, int], Any] | None,
         active: bool,
-        owner: Owner | None,
+        attempts: Attempts | None,
     ) -> None:
         """Take the policy's hooks. Only an `active` policy does anything once it has placed."""
         self._place = place
@@ -116,9 +116,9 @@ class Dispatcher:
         self._on_copy_end = on_copy_end
         self._on_job_end = on_job_end
         self._on_queue_change = on_queue_change
-        self._owner = owner
+        self._attempts = attempts
         self._active = active
-        self._timed = active or owner is not None
+        self._timed = active or attempts is not None
         self.alarm = self._timers.alarm
 
     def share(self, instants: Instants) -> None:
@@ -129,10 +129,10 @@ class Dispatcher:
         """Take a job on. Jobs come in the order of their numbers."""
         self.jobs.add(job)
         job.dispatched = self.now = self.planned = now
-        if self._owner is None:
+        if self._attempts is None:
             self.begin(job)
         else:
-            self._owner.arrive(job)
+            self._attempts.arrive(job)
         if self._timed:
             self._follow_up(now)
 
@@ -147,7 +147,7 @@ class Dispatcher:
 
     def receive(self, message: Message, now: float) -> None:
         """Handle a server's message, read at `now`."""
-        if self._owner is not None and self.alarm < now:
+        if self._attempts is not None and self.alarm < now:
             self.wake(now)  # An answer that is read after its time-out is too late.
         self.now = self.planned = now
         if isinstance(message, Copy):
@@ -164,7 +164,7 @@ class Dispatcher:
         elif isinstance(message, Outage) and message.down != (self.lengths[message.server] >= DOWN):
             self.lengths[message.server] += DOWN if message.down else -DOWN
             self._tell_length(message.server)
-        if self._owner is not None:
+        if self._attempts is not None:
             # Other shards may answer at this very instant, and answers go before timers.
             self._idle_timers = 0
             self._review(now)
@@ -230,7 +230,7 @@ class Dispatcher:
         """Fix the outcome of a job or an attempt. Only a job's goes into the trace."""
         job.decided = job.done = True
         job.completed = completed = outcome == COMPLETED
-        if job.place < 0:
+        if job.attempt_index < 0:
             response, cause = self.now - job.arrival, NO_CAUSE
             if not completed:
                 response, cause = UNSET, job.cause or ERROR
@@ -340,7 +340,7 @@ class Dispatcher:
             return
         job.settled = True
         job.state = None  # It may refer to the job, and no collector runs.
-        if job.place < 0:
+        if job.attempt_index < 0:
             self.jobs.remove(job)
         else:
             whole = self.jobs.get(job.number)
@@ -405,8 +405,8 @@ class Dispatcher:
         # An attempt that was called off in its backoff never met the policy.
         if self._on_job_end is not None and job.placed:
             self._on_job_end(job)
-        if self._owner is not None:
-            self._owner.ended(job, outcome)
+        if self._attempts is not None:
+            self._attempts.ended(job, outcome)
 
     def _cancel_rest(self, job: Job, instant: float, trails: bool, now: float) -> None:
         """`instant` is when the cause would have happened if links were free and clocks exact."""

@@ -28,8 +28,8 @@ class Layout:
         self.fixed_delay = fixed_value(system.cancellation.delay)
         self.delay = after_work + fails * self.width if self.fixed_delay is None else -1
         after_delay = after_work + (fails + (self.delay >= 0)) * self.width
-        self.luck = after_delay if system.servers.discipline == "random" else -1
-        self.chances = after_delay + (self.luck >= 0) * self.width if self.places > 1 else -1
+        self.lottery = after_delay if system.servers.discipline == "random" else -1
+        self.chances = after_delay + (self.lottery >= 0) * self.width if self.places > 1 else -1
 
 
 class Feed:
@@ -45,7 +45,7 @@ class Feed:
         self._chance_rng = stream(seed, "chance")
         self._lifetime_rngs = [stream(seed, "lifetime", copy) for copy in copies]
         self._delay_rngs = [stream(seed, "cancel delay", copy) for copy in copies]
-        self._luck_rng = stream(seed, "order of service")
+        self._lottery_rng = stream(seed, "order of service")
         self._attempt_rng = stream(seed, "attempt's chances")
         self._further = (
             Candidates(system, seed, "further server") if self._layout.places > 1 else None
@@ -75,8 +75,8 @@ class Feed:
         if self._layout.delay >= 0:
             delay = self._system.cancellation.delay
             columns += [delay.sample(rng, count) for rng in self._delay_rngs]
-        if self._layout.luck >= 0:
-            columns.append(self._luck_rng.exponential(1, (count, self._layout.width)))
+        if self._layout.lottery >= 0:
+            columns.append(self._lottery_rng.exponential(1, (count, self._layout.width)))
         if self._layout.chances >= 0:
             columns.append(self._attempt_rng.random((count, CHANCES * self._layout.places)))
         labels = np.zeros((count, LABELS), np.int32)

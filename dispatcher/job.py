@@ -31,7 +31,8 @@ class Job:
         "number", "arrival", "size", "job_class", "pool", "candidates", "chance", "draws",
         "row", "dispatched", "sent", "first", "last", "held", "out", "pending", "started",
         "start", "succeeded", "cause", "decided", "completed", "done", "settled", "state",
-        "answers", "attempts", "place", "dispatcher", "expires", "offset", "width", "placed",
+        "answers", "attempts", "attempt_index", "dispatcher", "expires", "offset", "width",
+        "placed",
     )
     # fmt: on
 
@@ -78,11 +79,16 @@ class Job:
         self.state: Any = None  # the policy's own
         self.answers: dict[int, int] | None = None  # queue lengths, while probes are out
         # With retries or fan-out, a job's attempts have the copies. See `dispatcher.client`.
-        self.attempts: dict[int, Job] | None = None  # by place
+        self.attempts: dict[int, Job] | None = None  # by `attempt_index`
         self.expires = NEVER  # a timer from then on gives way to its time-out or deadline
-        self.place = -1  # of an attempt
+        self.attempt_index = -1  # of an attempt: its key in its job's `attempts`
         self.offset = 0  # the index of an attempt's first copy
         self.width = 0  # of a job: how far apart those are
+
+    @property
+    def place(self) -> int:
+        """The released name of `attempt_index`."""
+        return self.attempt_index
 
     @property
     def timed_out(self) -> bool:

@@ -36,7 +36,7 @@ def recipe(system: System, seed: int) -> Callable[..., Dispatcher]:
         round_trip=2 * system.network.delay,
         may_tie=may_tie(system),
     )
-    offsets = (layout.work, layout.lifetime, layout.delay, layout.luck)
+    offsets = (layout.work, layout.lifetime, layout.delay, layout.lottery)
     maker = partial(CopyMaker, system.servers.speed_list, *offsets, float(layout.fixed_delay or 0))
     client = _client(system, layout)
     return partial(_build, core, maker, client, policy, system.pools, system.servers.slots, seed)
@@ -89,8 +89,8 @@ def _build(
         warn_of_misspelt_hooks(policy.kind, type(delegate))
         hooks = {name: hook and guard.hook(name, hook, context) for name, hook in hooks.items()}
     listens = any(hook for name, hook in hooks.items() if name.startswith("on_"))
-    owner = client(dispatcher) if client else None
-    dispatcher.attach(**hooks, active=listens or policy.holds_back(), owner=owner)
+    attempts = client(dispatcher) if client else None
+    dispatcher.attach(**hooks, active=listens or policy.holds_back(), attempts=attempts)
     return dispatcher
 
 

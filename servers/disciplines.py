@@ -45,7 +45,7 @@ class RandomOrder(Discipline):
         self._clocks: dict[int, float] = {}  # by priority: the rank of the last winner
 
     def rank(self, copy: Copy) -> float:
-        return self._clocks.get(copy.priority, 0.0) + copy.luck
+        return self._clocks.get(copy.priority, 0.0) + copy.lottery
 
     def taken(self, copy: Copy) -> None:
         self._clocks[copy.priority] = max(self._clocks.get(copy.priority, 0.0), copy.rank)

@@ -42,7 +42,8 @@ class Copy(Message):
 
     # fmt: off
     __slots__ = (  # noqa: RUF023
-        "job", "index", "priority", "runtime", "lifetime", "cancel_delay", "pays_anyway", "luck",
+        "job", "index", "priority", "runtime", "lifetime", "cancel_delay", "pays_anyway",
+        "lottery",
         "planned", "sent", "cancel_sent", "started", "counted", "back", "sibling",
         "outcome", "received", "start", "due", "end", "served", "preemptions",
         "cancel_received", "release_due", "released", "done", "aged",
@@ -60,7 +61,7 @@ class Copy(Message):
         lifetime: float = NEVER,
         cancel_delay: float = 0.0,
         pays_anyway: bool = False,
-        luck: float = 0.0,
+        lottery: float = 0.0,
     ) -> None:
         self.server = server
         self.job = job
@@ -70,7 +71,7 @@ class Copy(Message):
         self.lifetime = lifetime  # time in service after which it fails
         self.cancel_delay = cancel_delay  # Z
         self.pays_anyway = pays_anyway  # Z is due even if it completes
-        self.luck = luck  # an exponential draw, for service in random order
+        self.lottery = lottery  # an exponential draw, for service in random order
 
         # The dispatcher's fields.
         self.planned = UNSET  # when it would have been sent if no timer were late

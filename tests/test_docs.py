@@ -12,7 +12,7 @@ import pytest
 from typer.main import get_command
 
 import testbed
-from analysis import answer
+from analysis.text import answer
 from dispatcher.policies import POLICIES
 from testbed.cli import app
 from testbed.commands.sweep.grid import load_grid

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from analysis.advice.goal import Goal
-from analysis.variants import at_load, has_spare_copies
 from dispatcher.system import System
+from dispatcher.variants import at_load, has_spare_copies
 
 MORE_TRAFFIC = 0.1
 """A config goes into production, where the load is never quite the scenario's."""

@@ -13,8 +13,8 @@ import numpy as np
 
 from analysis.advice.evaluator import Evaluator
 from analysis.advice.options import Keys, Option, built, pick_of, tried_kinds
-from analysis.variants import at_load, has_loads
 from dispatcher.system import System
+from dispatcher.variants import at_load, has_loads
 from workloads.streams import Floats
 
 _HEDGED = np.array([0.7, 0.4, 0.2, 0.08, 0.02])

@@ -16,17 +16,17 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from analysis.advice.goal import Goal
-from analysis.measurement import measure
+from analysis.measure.measurement import measure
+from analysis.measure.premises import premises_of
+from analysis.measure.window import Window, choose_window
 from analysis.models import Forecast, Prediction, predict
-from analysis.setting import setting_of
 from analysis.stability import Player, Stability, assess, find_tipping
 from analysis.stability.filling import MOST_JOBS
 from analysis.statistics import UNKNOWN, Estimate, paired_quantile_ratio, paired_ratio
 from analysis.statistics.memory import Memory, longest
-from analysis.trace import Jobs
-from analysis.variants import drops_jobs, is_stationary, shrunk
-from analysis.window import Window, choose_window
+from analysis.traces.tables import Jobs
 from dispatcher.system import System
+from dispatcher.variants import drops_jobs, is_stationary, shrunk
 from workloads.streams import Floats
 
 T = TypeVar("T")
@@ -243,11 +243,11 @@ class Evaluator:
             return replace(UNSTABLE, jobs=len(jobs))
         warmup = self.warmup(len(jobs))
         window = choose_window(jobs, 0 if warmup is None and not is_stationary(system) else warmup)
-        setting = setting_of(small, self.tolerance, known)
-        found = measure(jobs, window, 0, setting)
+        premises = premises_of(small, self.tolerance, known)
+        found = measure(jobs, window, 0, premises)
         # The limit for many servers is off by about a constant over their number.
         missing = 1 / small.servers.count - 1 / system.servers.count
-        bias = system.policy.looks(system.widest) * missing / (2 * (1 - setting.load))
+        bias = system.policy.looks(system.widest) * missing / (2 * (1 - premises.load))
         return Assessment(
             found.of(self.goal.metric).widened(min(bias, 1)),
             TWIN,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import inf, nan
 
-from analysis.summary import QUANTILES
+from analysis.results.summary import QUANTILES
 from workloads.errors import InputError, suggest
 from workloads.units import Dimension, quantity
 

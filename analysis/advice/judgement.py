@@ -25,7 +25,7 @@ from analysis.advice.stability import Load, quick_limit, searched_limit
 from analysis.advice.threshold import Threshold, find_threshold
 from analysis.stability import Stability
 from analysis.stability.assessment import UNTESTED
-from analysis.variants import drops_jobs, has_loads
+from dispatcher.variants import drops_jobs, has_loads
 
 _ROUNDS = ((6, 50, 16), (3, 70, 16))
 """How many contenders each round reruns, its work in short runs of one copy per job, and the most

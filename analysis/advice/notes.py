@@ -8,7 +8,7 @@ from analysis.advice.judgement import Advice
 from analysis.advice.options import pick_of, ruled_out
 from analysis.advice.runtime_model import SecondOpinion, described
 from analysis.advice.targets import Target
-from analysis.variants import drops_jobs
+from dispatcher.variants import drops_jobs
 
 
 def runtime_model(advice: Advice, second: SecondOpinion | None) -> Iterator[str]:

@@ -6,11 +6,11 @@ from typing import Any, cast
 
 from pydantic import ValidationError
 
-from analysis.variants import has_spare_copies
 from dispatcher.client_schema import Concurrency
 from dispatcher.policies import POLICIES, Policy
 from dispatcher.policies.hedge import Hedge
 from dispatcher.system import System
+from dispatcher.variants import has_spare_copies
 from workloads.errors import InputError, suggest
 from workloads.quantities import add_units
 from workloads.schema import keyword

@@ -9,12 +9,12 @@ from analysis.advice.evaluator import APPROXIMATE, UNSTABLE, Assessment, Evaluat
 from analysis.advice.options import Option
 from analysis.advice.stability import Load
 from analysis.advice.threshold import Threshold
-from analysis.measurement import TRENDING
+from analysis.measure.measurement import TRENDING
 from analysis.stability import Stability
 from analysis.stability.assessment import NEAR_THE_LIMIT, UNTESTED
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.means import TOO_FEW
-from analysis.variants import drops_jobs
+from dispatcher.variants import drops_jobs
 
 _SURE = 0.99
 """The confidence for saying that one option beats another. The best of many is partly luck."""

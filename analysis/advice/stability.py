@@ -16,8 +16,8 @@ from analysis.advice.evaluator import TWIN, Evaluator, can_fail, exactly
 from analysis.stability import Stability
 from analysis.stability.trial import try_at
 from analysis.statistics import Estimate, mean_of
-from analysis.variants import at_load, drops_jobs, has_spare_copies, servers_alike, with_arrivals
 from dispatcher.system import System
+from dispatcher.variants import at_load, drops_jobs, has_spare_copies, servers_alike, with_arrivals
 from workloads.arrivals import Poisson
 
 _FLOOD = 1e4

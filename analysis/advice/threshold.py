@@ -14,8 +14,8 @@ from analysis.advice.dropping import drops_more
 from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator, exactly
 from analysis.stability import Stability
 from analysis.statistics import Estimate
-from analysis.variants import at_load, drops_jobs
 from dispatcher.system import System
+from dispatcher.variants import at_load, drops_jobs
 
 _FORMULA_STEPS = 9
 _TWIN_STEPS = 5

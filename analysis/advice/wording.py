@@ -18,9 +18,9 @@ from analysis.advice.survival_wording import as_row, on_collapse, on_forgone, on
 from analysis.advice.targets import Target
 from analysis.statistics import Estimate
 from analysis.statistics.estimate import finite
-from analysis.variants import drops_jobs, has_loads
 from dispatcher.client_schema import Retry
 from dispatcher.system import System
+from dispatcher.variants import drops_jobs, has_loads
 from workloads.phrases import shown
 
 _NAMED_TIES = 4

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from analysis.fit.queue import Yardstick, gap_responses
-from analysis.scale import Scale
-from analysis.summary import QUANTILES
+from analysis.results.summary import QUANTILES
+from analysis.text.scale import Scale
 from workloads.distributions import Distribution, PhaseType
 from workloads.draws import Draws
 from workloads.fitting.measurements import Measurements

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from analysis.models.law import Law
-from analysis.models.queue import mean_wait, response_tail
-from analysis.models.tails import quantiles
+from analysis.models.maths.law import Law
+from analysis.models.maths.queue import mean_wait, response_tail
+from analysis.models.maths.tails import quantiles
 from workloads.distributions import Distribution
 from workloads.streams import Floats, stream
 

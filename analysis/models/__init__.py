@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from analysis.models.findings import Prediction
-from analysis.models.forecast import Forecast, predict
+from analysis.models.framework.forecast import Forecast, predict
 
 for _module in (
     "single_copy",
@@ -21,6 +21,6 @@ for _module in (
     "no_queueing",
     "capacity",
 ):
-    import_module(f"{__name__}.{_module}")
+    import_module(f"{__name__}.formulas.{_module}")
 
 __all__ = ["Forecast", "Prediction", "predict"]

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from analysis.files import REPORT
-from analysis.summary import Summary
+from analysis.results.summary import Summary
+from analysis.traces.files import REPORT
 
 
 def write_report(folder: Path, summary: Summary) -> Path:

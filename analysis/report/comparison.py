@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.report.differences import Difference, Run
+from analysis.measure.verdicts import owed_to_failures
+from analysis.report.differences import Difference, StoredRun
 from analysis.report.tables import (
     OVERALL,
     Cell,
@@ -15,7 +16,8 @@ from analysis.report.tables import (
     measured_cell,
     without_empty_columns,
 )
-from analysis.report.wording import (
+from analysis.results.summary import Figure
+from analysis.text.figures import (
     METRICS,
     MISSING,
     amount,
@@ -25,15 +27,13 @@ from analysis.report.wording import (
     printable,
     shortened,
 )
-from analysis.scale import Scale
-from analysis.summary import Figure
-from analysis.verdicts import owed_to_failures
+from analysis.text.scale import Scale
 from workloads.phrases import counted, share_text
 
 
 @dataclass(frozen=True)
 class Comparison:
-    runs: Sequence[Run]
+    runs: Sequence[StoredRun]
     differences: Sequence[Difference]
     """For each run after the first."""
 
@@ -130,7 +130,7 @@ class Comparison:
         return Table(["key", *self.labels], rows)
 
 
-def _clause(label: str, run: Run, difference: Difference) -> str:
+def _clause(label: str, run: StoredRun, difference: Difference) -> str:
     figure = difference["mean_change"]
     value, low, high = figure["value"], figure["low"], figure["high"]
     if value is None:
@@ -155,14 +155,14 @@ def _clause(label: str, run: Run, difference: Difference) -> str:
     return f"{label} is {size} {'lower' if value < 0 else 'higher'} ({change_interval(figure)})"
 
 
-def _coverage(difference: Difference, *runs: Run) -> str:
+def _coverage(difference: Difference, *runs: StoredRun) -> str:
     """Said only if the pairs are too few to stand for both runs' own figures."""
     most = max(run.summary["jobs"]["arrived"] - run.summary["warmup"]["jobs"] for run in runs)
     jobs = difference["jobs"]
     return f" on the {counted(jobs, 'job')} in common" if jobs and jobs < 0.95 * most else ""
 
 
-def _successes(run: Run, baseline: Run) -> str:
+def _successes(run: StoredRun, baseline: StoredRun) -> str:
     """Responses are those of the jobs that succeed, so they flatter the run that loses more."""
     ours, theirs = (each.summary["reliability"]["value"] for each in (run, baseline))
     if ours is None or theirs is None or ours == theirs == 1:

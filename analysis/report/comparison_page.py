@@ -7,7 +7,7 @@ from analysis.report.plots.means import means_plot
 from analysis.report.plots.tails import Curve, curves_plot
 from analysis.report.stored import stored_scenario
 from analysis.report.style import CYCLE, DASHES
-from analysis.report.wording import shortened, with_successes
+from analysis.text.figures import shortened, with_successes
 
 
 def comparison_page(comparison: Comparison) -> Page:

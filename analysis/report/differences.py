@@ -7,17 +7,17 @@ from typing import TypedDict
 
 import numpy as np
 
-from analysis.columns import JobSeries
+from analysis.measure.window import Window, choose_window, responses
 from analysis.report.stored import stored_scenario
 from analysis.report.tables import figure_of
-from analysis.series import Array, Series, average, count_of, each, greatest, known, total
+from analysis.results.summary import Figure, Summary
 from analysis.statistics import UNKNOWN, Estimate, paired_difference, paired_quantile_ratio
 from analysis.statistics.means import paired_ratio
 from analysis.statistics.memory import Memory, longest
 from analysis.statistics.ranks import in_order
-from analysis.summary import Figure, Summary
-from analysis.trace import AnyJobs
-from analysis.window import Window, choose_window, responses
+from analysis.traces.columns import JobSeries
+from analysis.traces.series import Array, Series, average, count_of, each, greatest, known, total
+from analysis.traces.tables import AnyJobs
 
 
 class Difference(TypedDict):
@@ -38,7 +38,7 @@ class Difference(TypedDict):
 
 
 @dataclass(frozen=True)
-class Run:
+class StoredRun:
     folder: Path
     summary: Summary
 
@@ -56,7 +56,7 @@ def counted_responses(jobs: AnyJobs, summary: Summary) -> Counted:
     return Counted(responses(jobs, Window(0, window.stop)), window)
 
 
-def on_one_scale(run: Run, other: Run) -> bool:
+def on_one_scale(run: StoredRun, other: StoredRun) -> bool:
     """Whether their times can be compared. A run's sizes tell what its bare times are in."""
     if run.summary.get("unit") == other.summary.get("unit"):
         return True
@@ -70,7 +70,7 @@ def on_one_scale(run: Run, other: Run) -> bool:
     return greatest(sizes, 0.0) > 0 and not count_of(each(_differ, sizes, others))
 
 
-def why_unpaired(run: Run, baseline: Run) -> str | None:
+def why_unpaired(run: StoredRun, baseline: StoredRun) -> str | None:
     """None if job n of one run is job n of the other, as far as both go."""
     if any(each.summary["response"]["mean"]["value"] is None for each in (run, baseline)):
         return "no mean to compare"
@@ -87,7 +87,7 @@ def _differ(ours: Array, theirs: Array) -> Array:
     return np.asarray(np.isfinite(ours + theirs) & ~np.isclose(ours, theirs, rtol=1e-9, atol=0))
 
 
-def paired(run: Run, baseline: Run, own: Counted, base: Counted) -> Difference:
+def paired(run: StoredRun, baseline: StoredRun, own: Counted, base: Counted) -> Difference:
     """Over the jobs that count in both runs. Each run's figure covers those that it completed."""
     shared = Window(
         max(own.window.start, base.window.start), min(own.window.stop, base.window.stop)
@@ -108,12 +108,12 @@ def paired(run: Run, baseline: Run, own: Counted, base: Counted) -> Difference:
     return _difference(run, baseline, estimates, len(shared), None)
 
 
-def _memory(run: Run, counted: Counted, shared: Window) -> Memory | None:
+def _memory(run: StoredRun, counted: Counted, shared: Window) -> Memory | None:
     whole = Memory.from_json(run.summary.get("memory"))
     return whole and whole.longer(len(counted.window) / len(shared))
 
 
-def unpaired(run: Run, baseline: Run, reason: str) -> Difference:
+def unpaired(run: StoredRun, baseline: StoredRun, reason: str) -> Difference:
     """From the two summaries, whose errors are taken to be independent."""
     ours, theirs = _estimate(run, "mean"), _estimate(baseline, "mean")
     estimates = (
@@ -125,7 +125,11 @@ def unpaired(run: Run, baseline: Run, reason: str) -> Difference:
 
 
 def _difference(
-    run: Run, baseline: Run, estimates: tuple[Estimate, ...], jobs: int | None, reason: str | None
+    run: StoredRun,
+    baseline: StoredRun,
+    estimates: tuple[Estimate, ...],
+    jobs: int | None,
+    reason: str | None,
 ) -> Difference:
     """A doubt about either run's own figure carries over."""
     figures = []
@@ -144,7 +148,7 @@ def _difference(
     )
 
 
-def _levelled(change: float | None, run: Run, baseline: Run) -> float | None:
+def _levelled(change: float | None, run: StoredRun, baseline: StoredRun) -> float | None:
     """Any run can lower its mean by giving up on its slowest jobs. This takes that gain away."""
     ours, theirs = (_estimate(each, "reliability").value for each in (run, baseline))
     if change is None or ours == theirs or not (ours > 0 and theirs > 0):
@@ -153,7 +157,7 @@ def _levelled(change: float | None, run: Run, baseline: Run) -> float | None:
     return (1 + change) * own / base - 1 if base else None
 
 
-def _fastest(run: Run, share: float) -> float:
+def _fastest(run: StoredRun, share: float) -> float:
     """The mean of that share of a run's responses, over the mean of them all."""
     if share >= 1:
         return 1.0
@@ -166,7 +170,7 @@ def _fastest(run: Run, share: float) -> float:
     return (slowest - saved / count) / average(values)
 
 
-def _estimate(run: Run, metric: str) -> Estimate:
+def _estimate(run: StoredRun, metric: str) -> Estimate:
     return Estimate.from_json(figure_of(run.summary, metric))
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis import attempts
-from analysis.attempts import Terms
-from analysis.columns import Columns, paired_parts, read_part, rows_of
 from analysis.report.work import Use, given_up_at, uses
-from analysis.trace import Outcome
+from analysis.traces import attempts
+from analysis.traces.attempts import Terms
+from analysis.traces.columns import Columns, paired_parts, read_part, rows_of
+from analysis.traces.tables import Outcome
 from servers.messages import ROUNDING
 
 Spell = tuple[float, float]

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis import attempts
-from analysis.attempts import Terms
-from analysis.columns import Columns, causes, read_part, rows_of
-from analysis.trace import Outcome
+from analysis.traces import attempts
+from analysis.traces.attempts import Terms
+from analysis.traces.columns import Columns, causes, read_part, rows_of
+from analysis.traces.tables import Outcome
 from dispatcher.job import CAUSES, DEADLINE, TIMEOUT
 from workloads.streams import Floats
 

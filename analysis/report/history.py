@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.attempts import Terms
-from analysis.columns import JobSeries, paired_parts, read_part
 from analysis.report.flow import Flow, read_fates
-from analysis.series import Series, average, known
 from analysis.statistics.ranks import in_order
-from analysis.trace import Outcome
+from analysis.traces.attempts import Terms
+from analysis.traces.columns import JobSeries, paired_parts, read_part
+from analysis.traces.series import Series, average, known
+from analysis.traces.tables import Outcome
 from workloads.streams import Floats
 
 BACKLOG_STEPS = 300

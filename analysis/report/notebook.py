@@ -1,9 +1,9 @@
 """A run as a notebook shows it."""
 
-from analysis import answer
 from analysis.report import tables
 from analysis.report.page import Page
-from analysis.summary import Summary
+from analysis.results.summary import Summary
+from analysis.text import answer
 
 
 def notebook_html(summary: Summary) -> str:

@@ -7,9 +7,9 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from analysis.files import replacing
 from analysis.report.style import Plot
-from analysis.report.wording import printable
+from analysis.text.figures import printable
+from analysis.traces.files import replacing
 
 
 @dataclass(frozen=True)

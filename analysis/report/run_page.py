@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from analysis import answer
 from analysis.report import tables
 from analysis.report.examples import read_examples
 from analysis.report.history import read_history
@@ -14,8 +13,9 @@ from analysis.report.plots.tails import tails_plot
 from analysis.report.plots.work import timeline_plot, work_plot
 from analysis.report.stored import faults_of, serves_in_turn, stored_scenario, terms_of
 from analysis.report.work import read_work
-from analysis.scale import Scale
-from analysis.summary import Summary
+from analysis.results.summary import Summary
+from analysis.text import answer
+from analysis.text.scale import Scale
 
 _MOST_PLOTTED_CLASSES = 30
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import yaml
 
-from analysis.attempts import Terms
-from analysis.files import SCENARIO
+from analysis.traces.attempts import Terms
+from analysis.traces.files import SCENARIO
 from workloads.units import quantity
 
 

@@ -4,10 +4,21 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-from analysis.answer import WITH_FAILURES
-from analysis.measurement import Key
-from analysis.noise.gap import is_beyond, is_far
-from analysis.report.wording import (
+from analysis.measure.measurement import Key
+from analysis.measure.noise.timing import is_beyond, is_far
+from analysis.results.summary import (
+    DELIVERY,
+    LONG_TWIN,
+    QUANTILES,
+    Figure,
+    Figures,
+    JudgedPrediction,
+    Summary,
+    delivery_of,
+    has_failures,
+)
+from analysis.text.answer import WITH_FAILURES
+from analysis.text.figures import (
     DOUBTED,
     METRICS,
     MISSING,
@@ -20,18 +31,7 @@ from analysis.report.wording import (
     printable,
     wall_time,
 )
-from analysis.scale import Scale
-from analysis.summary import (
-    DELIVERY,
-    LONG_TWIN,
-    QUANTILES,
-    Figure,
-    Figures,
-    JudgedPrediction,
-    Summary,
-    delivery_of,
-    has_failures,
-)
+from analysis.text.scale import Scale
 from workloads.phrases import counted
 
 _SIGNS = {"approximation": "≈ ", "upper-bound": "≤ ", "lower-bound": "≥ "}
@@ -69,9 +69,9 @@ class Table:
         """The notes, and what the marks in the cells mean."""
         doubts = dict.fromkeys(cell.doubt for row in self.rows for cell in row if cell.doubt)
         marks = [f"{DOUBTED} marks an interval that can't be trusted: {', '.join(doubts)}."]
-        strays = any(cell.text == _ONLY_TWIN for row in self.rows for cell in row)
+        far = any(cell.text == _ONLY_TWIN for row in self.rows for cell in row)
         apart = [f'"{_ONLY_TWIN}": the emulated figure is beyond the tolerance of the prediction.']
-        return self.notes + apart * strays + marks * bool(doubts)
+        return self.notes + apart * far + marks * bool(doubts)
 
 
 def figure_of(figures: Figures | None, metric: str, job_class: str | None = None) -> Figure:
@@ -221,7 +221,7 @@ def side_by_side(summaries: Sequence[Summary], labels: Sequence[str]) -> Table:
         found, verdict = predictions_of(summary, "mean"), summary["verdict"]
         judged = Cell(verdict, tone=verdict)
         if emulated and found:
-            judged = twins_verdict(verdict, any(_strays(summary, row) for row in found))
+            judged = twins_verdict(verdict, any(_is_far(summary, row) for row in found))
         if judged.tone == "agrees" and has_failures(summary):
             judged = Cell(judged.text, "but jobs failed", tone="inconclusive")
         rows.append(
@@ -302,12 +302,12 @@ def predicted_cell(row: JudgedPrediction | None, scale: Scale) -> Cell:
     return Cell(_SIGNS.get(row["kind"], "") + value, row["model"] + ", rough" * row["rough"])
 
 
-def twins_verdict(verdict: str, strays: bool, detail: str = "") -> Cell:
+def twins_verdict(verdict: str, far: bool, detail: str = "") -> Cell:
     """A verdict in an emulated run's row. It is the twin's, and must not pass for the emulator's.
 
-    `strays` says that the emulated figure is far from the prediction.
+    `far` says that the emulated figure is far from the prediction.
     """
-    if verdict == "agrees" and strays:
+    if verdict == "agrees" and far:
         return Cell(_ONLY_TWIN, detail, tone="inconclusive")
     return Cell(verdict if verdict == "inconclusive" else f"twin {verdict}", detail, tone=verdict)
 
@@ -345,7 +345,7 @@ def _noise_cell(summary: Summary, metric: str, job_class: str | None) -> Cell:
     return Cell(change(noise["intervals"][metric]["value"]), tone="disagrees" * beyond)
 
 
-def _strays(summary: Summary, row: JudgedPrediction) -> bool:
+def _is_far(summary: Summary, row: JudgedPrediction) -> bool:
     value = figure_of(summary, row["metric"], row["class"])["value"]
     return value is not None and is_far(value, row["value"], row["kind"], summary["tolerance"])
 
@@ -354,7 +354,7 @@ def _verdict_cell(summary: Summary, row: JudgedPrediction) -> Cell:
     error = "" if row["error"] is None else f"gap {change(row['error'])}"
     cell = Cell(row["verdict"], error, tone=row["verdict"])
     if summary["engine"] != "twin":
-        cell = twins_verdict(row["verdict"], _strays(summary, row), error)
+        cell = twins_verdict(row["verdict"], _is_far(summary, row), error)
     # Green would read as "all is well", however many jobs failed.
     return replace(cell, tone="") if cell.tone == "agrees" and has_failures(summary) else cell
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis import attempts
-from analysis.attempts import Terms
-from analysis.columns import Columns, paired_parts, read_part, rows_of
-from analysis.trace import Outcome
+from analysis.traces import attempts
+from analysis.traces.attempts import Terms
+from analysis.traces.columns import Columns, paired_parts, read_part, rows_of
+from analysis.traces.tables import Outcome
 from workloads.streams import Floats
 
 

@@ -9,14 +9,14 @@ from math import inf, isnan
 from typing import Literal
 
 from analysis.models import Forecast
+from analysis.results.summary import StabilityFinding
 from analysis.stability.figures import Figures, Ledger
 from analysis.stability.filling import Plan, less_patient, miniature, plan_for
 from analysis.stability.tipping import Tipping
 from analysis.stability.trial import SATURATED, Start, Trial, is_bounded, run_on, run_trial
 from analysis.stability.twin import Player
-from analysis.summary import StabilityFinding
-from analysis.variants import drops_jobs, has_spare_copies, is_stationary
 from dispatcher.system import System
+from dispatcher.variants import drops_jobs, has_spare_copies, is_stationary
 from workloads.phrases import share_text, shown
 
 METASTABLE = "metastable"

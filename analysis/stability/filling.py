@@ -10,11 +10,11 @@ from math import ceil, inf, log2
 from typing import Any
 
 from analysis.stability.twin import Look, TrialTwin
-from analysis.variants import fewer_servers, has_spare_copies, with_arrivals, with_servers
 from dispatcher.client_schema import Concurrency
 from dispatcher.feed import DRAWN_AT_ONCE
 from dispatcher.policies.hedge import Hedge
 from dispatcher.system import System
+from dispatcher.variants import fewer_servers, has_spare_copies, with_arrivals, with_servers
 from workloads.arrivals import Poisson
 from workloads.distributions.empirical import Empirical, TraceSizes
 

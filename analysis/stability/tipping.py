@@ -10,8 +10,8 @@ from math import sqrt
 
 from analysis.stability.filling import BURSTS_PER_TRIAL, DEPTH, MOST_JOBS, miniature, plan_for
 from analysis.stability.twin import Player
-from analysis.variants import with_servers
 from dispatcher.system import System
+from dispatcher.variants import with_servers
 from servers.faults import Fault
 from workloads.phrases import shown
 

@@ -22,8 +22,8 @@ from analysis.stability.filling import (
     plan_for,
 )
 from analysis.stability.twin import Player
-from analysis.variants import drops_jobs, has_spare_copies
 from dispatcher.system import System
+from dispatcher.variants import drops_jobs, has_spare_copies
 
 Balance = Literal["keeps up", "overloaded", "undecided"]
 

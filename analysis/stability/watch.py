@@ -17,11 +17,11 @@ import numpy as np
 
 from analysis.stability.assessment import UNTESTED, Stability
 from analysis.stability.filling import DEPTH, policy_depth
-from analysis.variants import drops_jobs
 from dispatcher.block import ARRIVAL, COPIES_FROM, Block
 from dispatcher.feed import Layout
 from dispatcher.rows import Batch, Rows
 from dispatcher.system import System
+from dispatcher.variants import drops_jobs
 from servers.messages import DOWN
 
 FEWEST_JOBS = 500

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from math import inf, isfinite, nan
 
-from analysis.summary import Figure
+from analysis.results.summary import Figure
 
 CONFIDENCE = 0.95
 

@@ -5,9 +5,18 @@ from math import cbrt, inf, isnan, nan, pi, sqrt
 
 import numpy as np
 
-from analysis.series import Array, Series, average, batch_sums, blocks, chosen, count_of, each
 from analysis.statistics.estimate import UNKNOWN, Estimate, critical
 from analysis.statistics.memory import FEWEST_SWINGS, Memory
+from analysis.traces.series import (
+    Array,
+    Series,
+    average,
+    batch_sums,
+    blocks,
+    chosen,
+    count_of,
+    each,
+)
 from workloads.streams import Floats
 
 FEWEST_BATCHES = 8

@@ -14,8 +14,8 @@ from math import inf
 
 import numpy as np
 
-from analysis.series import Series, places, strided, whole
-from analysis.summary import RunMemory
+from analysis.results.summary import RunMemory
+from analysis.traces.series import Series, places, strided, whole
 from workloads.streams import Floats, Ints
 
 FEWEST_SWINGS = 8

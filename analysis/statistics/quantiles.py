@@ -5,12 +5,12 @@ from math import ceil, isfinite, log, log1p, sqrt
 
 import numpy as np
 
-from analysis.series import Array, Series, count_of, each, known
 from analysis.statistics.estimate import UNKNOWN, Estimate, critical
-from analysis.statistics.giants import MOST_MISSED, Giants
+from analysis.statistics.long_jobs import MOST_MISSED, LongJobs
 from analysis.statistics.means import FEWEST_BATCHES, TOO_FEW, mean_of
 from analysis.statistics.memory import Memory, caution, longest
 from analysis.statistics.ranks import Ordered, in_order, largest
+from analysis.traces.series import Array, Series, count_of, each, known
 
 FEWEST_CLUSTERS = 10
 """A percentile is trusted once this many independent clusters of jobs lie beyond it."""
@@ -21,7 +21,7 @@ def quantile_of(
     q: float,
     ordered: Ordered | None = None,
     memory: Memory | None = None,
-    giants: Giants | None = None,
+    long_jobs: LongJobs | None = None,
 ) -> Estimate:
     """The q-quantile of a stationary series. `ordered` is the series sorted, if that is at hand.
 
@@ -57,7 +57,7 @@ def quantile_of(
     if memory:  # Whether to doubt is better left to what doesn't depend on this run's luck.
         ample = min(tail * min(memory.swings * memory.crowd, count) / FEWEST_CLUSTERS, 8 * ample)
         reach *= caution(min(ample, memory.ample))
-    missed = giants.share_of_tail(value, tail) if giants else 0.0
+    missed = long_jobs.share_of_tail(value, tail) if long_jobs else 0.0
     reach += missed
     high = _beyond(ordered, tail / (1 + reach))
     if ordered[-1] > value or few:

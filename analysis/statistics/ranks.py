@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from analysis.series import Array, Long, Series, blocks, chosen, each, strided
+from analysis.traces.series import Array, Long, Series, blocks, chosen, each, strided
 from workloads.streams import Floats, Ints
 
 _PIVOTS = 4096

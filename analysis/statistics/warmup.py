@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from analysis.series import Series, count_of, each, equal, strided
 from analysis.statistics.estimate import critical
 from analysis.statistics.means import batch_means
 from analysis.statistics.memory import departed_before
-from analysis.trace import AnyJobs, Outcome
+from analysis.traces.series import Series, count_of, each, equal, strided
+from analysis.traces.tables import AnyJobs, Outcome
 
 _CHECKPOINTS = 2000
 

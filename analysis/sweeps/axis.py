@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.scale import Scale
 from analysis.sweeps.labels import dimension_of
 from analysis.sweeps.table import PointResult, cell
+from analysis.text.scale import Scale
 from workloads.units import Dimension, quantity
 
 _BARE_UNITS = {Dimension.TIME: "time units", Dimension.RATE: "per time unit", None: None}

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite
 
-from analysis.measurement import Key
-from analysis.report.wording import METRICS, shortened
-from analysis.scale import BARE, Scale
+from analysis.measure.measurement import Key
 from analysis.sweeps.axis import Axis
 from analysis.sweeps.chart import POINTS, UNSTABLE, Chart
 from analysis.sweeps.labels import axis_label, setting_name, value_name
 from analysis.sweeps.table import NOISE, PointResult, bound, cell, label
 from analysis.sweeps.view import View
+from analysis.text.figures import METRICS, shortened
+from analysis.text.scale import BARE, Scale
 from workloads.phrases import share_text
 
 MOST_GROUPS = 6

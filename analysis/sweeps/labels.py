@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from analysis.report.wording import printable, shortened
 from analysis.sweeps.table import cell
+from analysis.text.figures import printable, shortened
 from workloads.units import Dimension, quantity
 
 LONGEST = 60

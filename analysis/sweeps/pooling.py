@@ -7,12 +7,12 @@ from math import hypot, inf, isfinite, sqrt
 from statistics import fmean, stdev
 from typing import Any, NotRequired, TypedDict
 
-from analysis.measurement import Key, Measurement
+from analysis.measure.measurement import Key, Measurement
 from analysis.models import Forecast, Prediction
+from analysis.results.summary import DELIVERY, Figure, Figures, delivery_of
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import critical
 from analysis.statistics.means import FEWEST_BATCHES
-from analysis.summary import DELIVERY, Figure, Figures, delivery_of
 
 ENOUGH_REPLICATIONS = 5
 """From this many on, their scatter alone gives the interval."""
@@ -22,7 +22,7 @@ FINAL = ("complete", "unstable")
 """The statuses that running again would not change."""
 
 
-class Run(TypedDict):
+class Replication(TypedDict):
     """What is kept of one replication. It is plain JSON."""
 
     status: str
@@ -57,7 +57,7 @@ class Pooled:
     reliability_noise: Estimate = UNKNOWN
 
 
-def pool(runs: Sequence[Run], wanted: int | None = None) -> Pooled:
+def pool(runs: Sequence[Replication], wanted: int | None = None) -> Pooled:
     """Pool the runs so far, out of `wanted`.
 
     One unstable replication voids the figures, since the others alone would flatter the scenario.
@@ -137,7 +137,7 @@ def _measurement(jobs: int, runs: Sequence[Figures]) -> Measurement:
     return Measurement(jobs, tuple(runs[0]["classes"]), pooled)
 
 
-def _forecast(run: Run) -> Forecast:
+def _forecast(run: Replication) -> Forecast:
     predictions = [
         Prediction(
             p["model"], p["kind"], p["metric"], p["class"], inf if "infinite" in p else p["value"]

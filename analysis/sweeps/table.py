@@ -12,15 +12,15 @@ from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Any
 
-from analysis.measurement import Key
+from analysis.measure.measurement import Key
+from analysis.measure.noise.timing import TimingNoise, is_far
+from analysis.measure.verdicts import judge, overall
 from analysis.models import Forecast, Prediction
-from analysis.noise.gap import Gap, is_far
-from analysis.scale import Scale
+from analysis.results.summary import DELIVERY
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import finite
-from analysis.summary import DELIVERY
-from analysis.sweeps.pooling import Pooled, Run, estimates_of
-from analysis.verdicts import judge, overall
+from analysis.sweeps.pooling import Pooled, Replication, estimates_of
+from analysis.text.scale import Scale
 
 NOISE = "noise"
 COLUMNS = (
@@ -84,16 +84,18 @@ def rows(result: PointResult) -> Iterator[Row]:
         row["lower_bound"] = finite(bound(pooled.forecast, "lower-bound", key))
         row["upper_bound"] = finite(bound(pooled.forecast, "upper-bound", key))
         if row["verdict"]:
-            row |= {"judged_on": "twin", "value_strays": _strays(row, result.tolerance)}
+            row |= {"judged_on": "twin", "value_strays": _is_far(row, result.tolerance)}
         yield row
     if isfinite(pooled.noise.value):
-        verdict = Gap(pooled.noise, reliability=pooled.reliability_noise).verdict(result.tolerance)
+        verdict = TimingNoise(pooled.noise, reliability=pooled.reliability_noise).verdict(
+            result.tolerance
+        )
         yield point | _figure((NOISE, None), pooled.noise) | {"verdict": verdict}
     if abs(pooled.reliability_noise.value) > 0:
         yield point | _figure(("reliability_noise", None), pooled.reliability_noise)
 
 
-def run_rows(values: Mapping[str, Any], replication: int, run: Run) -> Iterator[Row]:
+def run_rows(values: Mapping[str, Any], replication: int, run: Replication) -> Iterator[Row]:
     """The same figures for one replication."""
     point = {key: cell(value) for key, value in values.items()}
     point |= {"replication": replication, "seed": run["seed"], "status": run["status"]}
@@ -116,7 +118,7 @@ def _figure(key: Key, estimate: Estimate) -> Row:
     return {"class": key[1], "metric": key[0], **estimate.as_json(), "doubt": estimate.doubt}
 
 
-def _strays(row: Row, tolerance: float) -> bool:
+def _is_far(row: Row, tolerance: float) -> bool:
     """Whether the row's own value is far from what its verdict is about."""
     claims = {row["kind"]: row["predicted"]}
     if not row["model"]:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.summary import DELIVERY, QUANTILES
+from analysis.results.summary import DELIVERY, QUANTILES
 from analysis.sweeps.chart import checked_formats
 from analysis.sweeps.table import NOISE
 from workloads.errors import InputError, suggest

@@ -25,9 +25,9 @@ import numpy as np
 
 import testbed
 from analysis.advice.targets.grpc import SERVICE
+from analysis.measure.window import choose_window
 from analysis.statistics import Estimate
-from analysis.trace import Jobs, Outcome
-from analysis.window import choose_window
+from analysis.traces.tables import Jobs, Outcome
 from dispatcher.block import ARRIVAL
 from dispatcher.feed import DRAWN_AT_ONCE, Feed, Layout
 from testbed.engines.twin import stability_of, twin_jobs
@@ -120,7 +120,7 @@ def check(case, answer, seconds, modules):
     delayed = figures(twin_jobs(slow, stability=stability), window)
 
     print(f"\n{case}: {answer['winner']}\n{json.dumps(json.loads(answer['config']))}\n")
-    print("| | Predicted | Measured | Gap | Same jobs | With the delay | |")
+    print("| | Predicted | Measured | TimingNoise | Same jobs | With the delay | |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
     verdicts = []
     for metric, tolerance in TOLERANCES.items():

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from analysis.report.tables import Cell, Table
-from analysis.report.wording import MISSING, printable
+from analysis.text.figures import MISSING, printable
 from testbed.host.wrapping import wrapped
 
 COLOURS = {"agrees": "green", "disagrees": "red", "inconclusive": "yellow"}

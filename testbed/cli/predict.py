@@ -97,7 +97,7 @@ def _print_predictions(predictions: list[dict[str, Any]], unit: str | None) -> N
 
 
 def _figure(prediction: dict[str, Any], field: str, unit: str | None, digits: int) -> str:
-    from analysis.scale import TIMES
+    from analysis.text.scale import TIMES
 
     value, metric = prediction[field], prediction["metric"]
     if value is None:

@@ -32,7 +32,7 @@ def command(
     verbose: VerboseOption = False,
 ) -> None:
     """Redraw a run's report, rebuild a killed run, or compare runs."""
-    from analysis.report.wording import printable
+    from analysis.text.figures import printable
     from testbed.cli.table import print_comparison, print_next_step, print_summary, print_table, say
     from testbed.commands.report import report
     from workloads.paths import user_path

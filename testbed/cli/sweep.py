@@ -119,7 +119,7 @@ def _varied(assignments: list[str]) -> dict[str, str]:
 
 
 def _print(result: "SweepResult", metrics: Sequence[str] = ("mean",)) -> None:
-    from analysis.report.wording import printable
+    from analysis.text.figures import printable
     from testbed.cli.sweep_table import metric_table
     from testbed.cli.table import print_table
     from testbed.commands.sweep.results import scale_of
@@ -132,7 +132,7 @@ def _print(result: "SweepResult", metrics: Sequence[str] = ("mean",)) -> None:
 
 def _print_figures(result: "SweepResult") -> None:
     """The files that show the metrics asked for. Many series take several pages."""
-    from analysis.report.wording import printable
+    from analysis.text.figures import printable
 
     asked = [path for path in result.plots if path.stem.partition("-")[0] in result.view.metrics]
     shown = [path for path in asked if "-class" not in path.stem]

@@ -5,7 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from analysis.report.tables import Cell, Table, twins_verdict
-from analysis.report.wording import (
+from analysis.results.summary import DELIVERY, QUANTILES, Figure
+from analysis.sweeps.labels import key_name
+from analysis.sweeps.table import NOISE, Row
+from analysis.text.figures import (
     DOUBTED,
     METRICS,
     amount,
@@ -14,10 +17,7 @@ from analysis.report.wording import (
     interval,
     printable,
 )
-from analysis.scale import Scale
-from analysis.summary import DELIVERY, QUANTILES, Figure
-from analysis.sweeps.labels import key_name
-from analysis.sweeps.table import NOISE, Row
+from analysis.text.scale import Scale
 from workloads.phrases import share_text
 
 MOST_ROWS = 60

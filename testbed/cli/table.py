@@ -6,10 +6,10 @@ from typing import Any, cast
 
 from rich.text import Text
 
-from analysis import answer
 from analysis.report import tables
-from analysis.report.wording import printable
-from analysis.summary import Summary
+from analysis.results.summary import Summary
+from analysis.text import answer
+from analysis.text.figures import printable
 from testbed.cli.grid import COLOURS, laid_out
 from testbed.host.console import console
 from testbed.host.wrapping import wrapped

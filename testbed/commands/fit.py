@@ -17,9 +17,9 @@ import numpy as np
 import yaml
 from pydantic import ValidationError
 
-from analysis.files import SCENARIO
 from analysis.fit.doubts import doubts
 from analysis.fit.quality import Comparison, compare_gaps, compare_runtimes, misfit
+from analysis.traces.files import SCENARIO
 from servers.schema import Servers
 from testbed.folder.measurements import observe_run
 from workloads.errors import InputError, suggest

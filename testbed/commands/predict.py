@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from analysis import models
 from analysis.models import Forecast, Prediction
-from analysis.summary import LONG_TWIN
+from analysis.results.summary import LONG_TWIN
 from testbed.scenario import Scenario, load_scenario
 
 if TYPE_CHECKING:
@@ -33,7 +33,9 @@ def predict(
     forecast = models.predict(loaded)
     proven = forecast.unstable is not None
     if not proven and forecast.best("mean") is None:
-        forecast.notes.append(_gap(forecast) + ("" if twin is False else ", so the twin was run"))
+        forecast.notes.append(
+            _why_no_mean(forecast) + ("" if twin is False else ", so the twin was run")
+        )
         twin = twin is not False
     stability = None
     # A formula for the calm state says nothing of a storm, if copies or retries can feed one.
@@ -72,7 +74,7 @@ def _as_load(scenario: Scenario, rate: float) -> float | None:
     return rate / scenario.saturation if scenario.saturation else None
 
 
-def _gap(forecast: Forecast) -> str:
+def _why_no_mean(forecast: Forecast) -> str:
     means = {p.kind for p in forecast.predictions if (p.metric, p.job_class) == ("mean", None)}
     if "approximation" in means:
         return "no formula is close for this scenario's mean response"
@@ -93,7 +95,7 @@ def _twin_length(scenario: Scenario) -> int:
 
 def _add_long_twin(scenario: Scenario, forecast: Forecast, stability: "Stability") -> None:
     # Imported here, so that a closed form needn't wait for them.
-    from analysis.window import choose_window
+    from analysis.measure.window import choose_window
     from testbed.engines.twin import twin_jobs
     from testbed.runs.reference_twins import measure_twin, warmup_of
 

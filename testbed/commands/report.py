@@ -13,12 +13,11 @@ from typing import Any, cast
 import pyarrow as pa
 import yaml
 
-from analysis.files import REPORT, SUMMARY
 from analysis.report.comparison import Comparison
 from analysis.report.comparison_page import comparison_page
 from analysis.report.differences import (
     Counted,
-    Run,
+    StoredRun,
     counted_responses,
     on_one_scale,
     paired,
@@ -27,8 +26,9 @@ from analysis.report.differences import (
 )
 from analysis.report.run_page import run_page
 from analysis.report.style import FORMATS
-from analysis.summary import Summary, read_summary
-from analysis.trace import JOBS, count_rows
+from analysis.results.summary import Summary, read_summary
+from analysis.traces.files import REPORT, SUMMARY
+from analysis.traces.tables import JOBS, count_rows
 from testbed.errors import RunError
 from testbed.folder.facts import read_facts
 from testbed.folder.recorder import exclusive, recover
@@ -94,7 +94,7 @@ def report(
     return Report(path, saved, [cast(dict[str, Any], run.summary) for run in runs], comparison)
 
 
-def compare(runs: Sequence[Run]) -> Comparison:
+def compare(runs: Sequence[StoredRun]) -> Comparison:
     """Each run against the first: job by job where they had the same jobs."""
     _refuse_unlike_units(runs)
     baseline, differences = runs[0], []
@@ -107,7 +107,7 @@ def compare(runs: Sequence[Run]) -> Comparison:
     return Comparison(runs, differences)
 
 
-def _refuse_unlike_units(runs: Sequence[Run]) -> None:
+def _refuse_unlike_units(runs: Sequence[StoredRun]) -> None:
     timed = [run for run in runs if run.summary.get("unit")]
     for run in runs if timed else ():
         if not any(on_one_scale(run, other) for other in timed):
@@ -118,7 +118,7 @@ def _refuse_unlike_units(runs: Sequence[Run]) -> None:
             )
 
 
-def _responses(run: Run) -> Counted:
+def _responses(run: StoredRun) -> Counted:
     return counted_responses(read_jobs(run.folder), run.summary)
 
 
@@ -143,7 +143,7 @@ def _page_path(out: str | PathLike[str] | None, folders: list[Path]) -> Path:
     raise InputError(f"out: {path} is neither a folder nor a page; end its name with .html")
 
 
-def _finished(folder: Path) -> Run:
+def _finished(folder: Path) -> StoredRun:
     """A folder's run, which is concluded first if that never happened."""
     read_facts(folder)
     with _reading(folder):
@@ -159,7 +159,7 @@ def _finished(folder: Path) -> Run:
                 f"{folder} is damaged: its tables hold {rows:,} jobs, but {SUMMARY} counts "
                 f"{summary['jobs']['arrived']:,}; copy the whole folder again, or rerun it"
             )
-    return Run(folder, summary)
+    return StoredRun(folder, summary)
 
 
 def _whole_summary(folder: Path) -> Summary | None:

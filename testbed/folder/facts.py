@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field, ValidationError
 
-from analysis.files import FORMAT, SCENARIO, replacing
+from analysis.traces.files import FORMAT, SCENARIO, replacing
 from testbed.folder.files import FACTS
 from testbed.host.cores import usable_cores
 from testbed.scenario import Scenario, load_scenario

@@ -10,8 +10,8 @@ from functools import cache
 from itertools import count
 from pathlib import Path
 
-from analysis.files import REPORT, SCENARIO, SUMMARY, draft_of
-from analysis.trace import COPIES, JOBS
+from analysis.traces.files import REPORT, SCENARIO, SUMMARY, draft_of
+from analysis.traces.tables import COPIES, JOBS
 from workloads.errors import InputError
 
 FACTS = "facts.json"

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from analysis.trace import COPIES, JOBS, chunks, parts
+from analysis.traces.tables import COPIES, JOBS, chunks, parts
 from testbed.folder.facts import read_scenario
 from workloads.errors import InputError
 from workloads.fitting.columns import Observations, positive_runtimes

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from analysis.columns import as_array, paired_parts
-from analysis.trace import COPIES, JOBS, count_rows, open_part, parts
+from analysis.traces.columns import as_array, paired_parts
+from analysis.traces.tables import COPIES, JOBS, count_rows, open_part, parts
 from dispatcher.feed import DRAWN_AT_ONCE, Feed
 from dispatcher.rows import COPY, Rows
 from testbed.folder import writing

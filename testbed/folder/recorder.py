@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from operator import call
 from pathlib import Path
 
-from analysis.trace import JOBS, count_rows, parts
+from analysis.traces.tables import JOBS, count_rows, parts
 from testbed.folder.facts import Facts, read_facts, read_scenario, write_facts, write_scenario
 from testbed.folder.files import JOURNAL, SPARE, STREAMS, clear, disk_is_full, tidy
 from testbed.folder.merging import merge

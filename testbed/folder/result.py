@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from analysis.files import SUMMARY
-from analysis.summary import Summary
-from analysis.trace import COPIES, JOBS
+from analysis.results.summary import Summary
+from analysis.traces.files import SUMMARY
+from analysis.traces.tables import COPIES, JOBS
 from testbed.folder.facts import read_facts
 from workloads.errors import InputError
 from workloads.paths import user_path

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from analysis.columns import OUTCOMES, JobSeries, as_array
-from analysis.files import replacing
-from analysis.series import kept
-from analysis.trace import JOBS, AnyJobs, Outcome, chunks, open_part, parts
+from analysis.traces.columns import OUTCOMES, JobSeries, as_array
+from analysis.traces.files import replacing
+from analysis.traces.series import kept
+from analysis.traces.tables import JOBS, AnyJobs, Outcome, chunks, open_part, parts
 from dispatcher.feed import Layout
 from dispatcher.job import CAUSES
 from dispatcher.rows import Rows

@@ -14,9 +14,9 @@ from typing import Protocol
 
 import numpy as np
 
-from analysis.columns import read_part
-from analysis.files import replacing
-from analysis.trace import COPIES, JOBS, parts
+from analysis.traces.columns import read_part
+from analysis.traces.files import replacing
+from analysis.traces.tables import COPIES, JOBS, parts
 from dispatcher.job import CRASH
 from dispatcher.rows import DECISION, Rows
 from dispatcher.system import System

@@ -16,7 +16,7 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import InfoMetricFamily as Info
 
 from analysis.models import Prediction
-from analysis.trace import Outcome
+from analysis.traces.tables import Outcome
 from dispatcher.job import CAUSES, CRASH
 from testbed.monitoring.histogram import RESPONSE_STATISTICS
 from testbed.monitoring.progress import Progress, Tallying

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from analysis.measure.noise.delays import STAMPS
 from analysis.models import Prediction
-from analysis.noise.delays import STAMPS
-from analysis.trace import Outcome
+from analysis.traces.tables import Outcome
 from testbed.monitoring.histogram import DELAY_EDGES, Histogram, response_edges
 from testbed.monitoring.progress import Progress, Tallying
 from testbed.monitoring.schedule import Schedule

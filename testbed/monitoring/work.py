@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from analysis import attempts
-from analysis.attempts import Terms
-from analysis.columns import Columns, rows_of
-from analysis.trace import Outcome
+from analysis.traces import attempts
+from analysis.traces.attempts import Terms
+from analysis.traces.columns import Columns, rows_of
+from analysis.traces.tables import Outcome
 from dispatcher.feed import Layout
 from dispatcher.rows import COPY, Rows
 from dispatcher.system import System

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis import usage
-from analysis.measurement import Measurement, measure
+from analysis.measure.measurement import Measurement, measure
+from analysis.measure.noise.delays import Delays, read_delays
+from analysis.measure.noise.timing import Explanation, TimingNoise, explain, measure_noise
+from analysis.measure.premises import premises_of
+from analysis.measure.window import Window, choose_window, responses
 from analysis.models import Forecast
-from analysis.noise.delays import Delays, read_delays
-from analysis.noise.gap import Explanation, Gap, explain, measure_gap
-from analysis.series import count_of, each, tally, total, whole
-from analysis.setting import setting_of
+from analysis.results.summary import Counts
 from analysis.stability import Stability
-from analysis.summary import Counts
-from analysis.trace import COPIES, JOBS, AnyJobs, Outcome, count_rows
-from analysis.window import Window, choose_window, responses
+from analysis.traces import usage
+from analysis.traces.series import count_of, each, tally, total, whole
+from analysis.traces.tables import COPIES, JOBS, AnyJobs, Outcome, count_rows
 from testbed.engines.twin.engine import AnyTwinRun
 from testbed.folder.facts import Facts
 from testbed.folder.tables import read_jobs
@@ -40,7 +40,7 @@ class RunFigures:
     unstable: str | None = None
     """Why there is no steady state."""
     twin: Measurement | None = None
-    gap: Gap = field(default_factory=Gap)
+    noise: TimingNoise = field(default_factory=TimingNoise)
     delays: Delays | None = None
     notes: list[str] = field(default_factory=list)
     twin_share: float | None = None
@@ -48,7 +48,9 @@ class RunFigures:
 
     def of_unstable_scenario(self, reason: str) -> "RunFigures":
         """Without the figures that would pass for a steady state's."""
-        return replace(self.of_unstable_run(reason), twin=None, gap=Gap(), twin_share=None)
+        return replace(
+            self.of_unstable_run(reason), twin=None, noise=TimingNoise(), twin_share=None
+        )
 
     def of_unstable_run(self, reason: str) -> "RunFigures":
         """The same, but the twin stands: the machine may be to blame, and not the scenario."""
@@ -119,7 +121,7 @@ def _examine_emulated(
         tried = beside(partial(reference, share, None))
         found, tolerance = tried.found, scenario.run.tolerance
         twin = found.twin if found.twin_share else None
-        if twin and twin_share.stands(found.run, twin, found.gap, forecast, tolerance):
+        if twin and twin_share.stands(found.run, twin, found.noise, forecast, tolerance):
             pairing, notes = tried, [*notes, twin_share.note(share, jobs)]
     pairing = pairing or beside(
         partial(reference_twins.twin_of_all, reference, folder, scenario, jobs, stability)
@@ -133,8 +135,8 @@ def _examine_emulated(
     if facts.status == "degraded" or facts.lost_dispatchers or not facts.repeatable:
         cause = "a lost actor" if facts.repeatable else "a policy that doesn't repeat itself"
         why_not = f"{cause}, and not timing alone, sets this run apart from its twin"
-        gap = replace(found.gap, confounded=True)
-        return replace(found, gap=gap, explanation=Explanation(why_not=why_not))
+        gap = replace(found.noise, confounded=True)
+        return replace(found, noise=gap, explanation=Explanation(why_not=why_not))
     replays = reference_twins.Replays(reference, scenario, delays, facts.actors, replayed)
     emulated, clean = pairing.early_responses
     explanation = explain(emulated, clean, partial(replays.added, window=pairing.early), replayed)
@@ -170,7 +172,9 @@ def _pair(
     found = replace(found, twin=reference_twins.measure_twin(scenario, twin, window, stability))
     clean = responses(twin.jobs, window)
     del twin
-    return _Pairing(replace(found, gap=measure_gap(emulated, clean)), None, early, early_responses)
+    return _Pairing(
+        replace(found, noise=measure_noise(emulated, clean)), None, early, early_responses
+    )
 
 
 def _measure_run(
@@ -181,7 +185,7 @@ def _measure_run(
         _counts(jobs),
         count_rows(folder, COPIES),
         window,
-        measure(jobs, window, busy, setting_of(scenario, scenario.run.tolerance, stability)),
+        measure(jobs, window, busy, premises_of(scenario, scenario.run.tolerance, stability)),
         Explanation(why_not="a twin run has no timing noise"),
     )
 

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from analysis.columns import JobSeries
-from analysis.measurement import Measurement
-from analysis.noise.delays import STALLS, Delays
-from analysis.noise.gap import HEADROOM, Gap
-from analysis.noise.schedule import unit_to_keep_up
-from analysis.summary import Noise
-from analysis.verdicts import two_digits_up
+from analysis.measure.measurement import Measurement
+from analysis.measure.noise.delays import STALLS, Delays
+from analysis.measure.noise.schedule import unit_to_keep_up
+from analysis.measure.noise.timing import HEADROOM, TimingNoise
+from analysis.measure.verdicts import two_digits_up
+from analysis.results.summary import Noise
+from analysis.traces.columns import JobSeries
 from testbed.engines.emulator.time_unit import LEAST_LATENESS, LONGEST, run_pilot
 from testbed.scenario import Scenario
 
@@ -17,19 +17,23 @@ _RATE_HEADROOM = 3.0
 
 
 def noise_of(
-    folder: Path, scenario: Scenario, gap: Gap, delays: Delays | None, twin: Measurement | None
+    folder: Path,
+    scenario: Scenario,
+    timing: TimingNoise,
+    delays: Delays | None,
+    twin: Measurement | None,
 ) -> Noise:
     """`delays` is None for a twin run, and `twin` also where the scenario itself is unstable."""
     tolerance = scenario.run.tolerance
     if delays is None:
-        return gap.as_json(None, tolerance, None)
+        return timing.as_json(None, tolerance, None)
     held, mean = delays.backlog.held, twin.of("mean", None).value if twin else 0.0
-    noise = gap.as_json(delays.seconds_per_unit, tolerance, held)
+    noise = timing.as_json(delays.seconds_per_unit, tolerance, held)
     advised = None
     # No time unit makes a request take longer.
     if mean > 0 and scenario.servers.work.follows_workload:
         if held is None:
-            advised = _unit_for_delays(gap, delays, mean, tolerance)
+            advised = _unit_for_delays(timing, delays, mean, tolerance)
         elif noise["verdict"] != "agrees":
             advised = _unit_for_rate(folder, scenario, delays, held, mean)
     noise["advised_time_unit"] = advised and min(advised, LONGEST)
@@ -37,7 +41,9 @@ def noise_of(
     return noise
 
 
-def _unit_for_delays(gap: Gap, delays: Delays, mean: float, tolerance: float) -> float | None:
+def _unit_for_delays(
+    timing: TimingNoise, delays: Delays, mean: float, tolerance: float
+) -> float | None:
     """Delays that use up the share u of the servers' slack add u / (1 − u) to a response.
 
     Near 1 that is a gap of any size, yet u is all that has to shrink.
@@ -45,7 +51,9 @@ def _unit_for_delays(gap: Gap, delays: Delays, mean: float, tolerance: float) ->
     unit = delays.seconds_per_unit
     sources = [delay for source, delay in delays.outline.items() if source != STALLS]
     lateness = sum(delay["mean_seconds"] or 0 for delay in sources)
-    return gap.advised_time_unit(unit, tolerance, lateness / (mean * unit) + 1, delays.backlog.once)
+    return timing.advised_time_unit(
+        unit, tolerance, lateness / (mean * unit) + 1, delays.backlog.once
+    )
 
 
 def _unit_for_rate(

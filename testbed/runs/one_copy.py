@@ -6,17 +6,17 @@ policy's doing, and neither side meets arrivals that the other lacks.
 
 from pathlib import Path
 
-from analysis import series, usage
 from analysis.advice.options import options_for, pick_of
-from analysis.gain import Contender, gain_over
+from analysis.measure.gain import Contender, gain_over
+from analysis.measure.window import Window, choose_window
 from analysis.models import predict
+from analysis.results.summary import Gain, OneCopy
 from analysis.stability import Stability
 from analysis.stability.assessment import UNTESTED
-from analysis.summary import Gain, OneCopy
-from analysis.trace import AnyJobs
-from analysis.variants import is_stationary
-from analysis.window import Window, choose_window
+from analysis.traces import series, usage
+from analysis.traces.tables import AnyJobs
 from dispatcher.system import System
+from dispatcher.variants import is_stationary
 from testbed.engines.twin import stability_of, twin_jobs
 from testbed.engines.twin.engine import AnyTwinRun
 from testbed.folder.facts import Facts

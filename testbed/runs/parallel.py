@@ -7,7 +7,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
-from analysis.sweeps.pooling import Run
+from analysis.sweeps.pooling import Replication
 from testbed.engines.emulator.actor_group import last_line
 from testbed.engines.emulator.cluster import workers
 from testbed.engines.emulator.cluster.instance import still_connected
@@ -21,7 +21,7 @@ from testbed.runs.tasks import twin_point
 from testbed.scenario import Scenario
 
 
-def simulate_all(scenarios: Sequence[Scenario]) -> Generator[tuple[int, Run], None, None]:
+def simulate_all(scenarios: Sequence[Scenario]) -> Generator[tuple[int, Replication], None, None]:
     """Each scenario's index and run, as they finish. Ray must be connected.
 
     Only a few tasks wait at a time, since each may carry a whole trace.
@@ -52,8 +52,8 @@ def simulate_all(scenarios: Sequence[Scenario]) -> Generator[tuple[int, Run], No
                 ray.cancel(unfinished, force=True)
 
 
-def _answer(done: Any, scenario: Scenario, ours: str) -> Run:
-    run: Run
+def _answer(done: Any, scenario: Scenario, ours: str) -> Replication:
+    run: Replication
     try:
         theirs, run = ray.get(done)
     except RayError as error:

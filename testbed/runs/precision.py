@@ -7,10 +7,10 @@ job, and no statistics compete with the emulator for its cores.
 from collections.abc import Mapping
 from math import inf
 
-from analysis.measurement import Measurement
+from analysis.measure.measurement import Measurement
+from analysis.measure.verdicts import two_digits_up
+from analysis.measure.window import choose_window
 from analysis.stability import Stability
-from analysis.verdicts import two_digits_up
-from analysis.window import choose_window
 from testbed.engines.twin import twin_jobs
 from testbed.runs.reference_twins import measure_twin, warmup_of
 from testbed.scenario import Scenario

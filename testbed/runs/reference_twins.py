@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from analysis import series
-from analysis.measurement import Measurement, measure
-from analysis.noise.delays import Delays
-from analysis.noise.gap import excess
-from analysis.setting import setting_of
+from analysis.measure.measurement import Measurement, measure
+from analysis.measure.noise.delays import Delays
+from analysis.measure.noise.timing import excess
+from analysis.measure.premises import premises_of
+from analysis.measure.window import Window, choose_window
 from analysis.stability import Stability
-from analysis.variants import is_stationary
-from analysis.window import Window, choose_window
+from analysis.traces import series
+from dispatcher.variants import is_stationary
 from testbed.engines.twin import Noise, TwinRun, twin_jobs
 from testbed.engines.twin.engine import AnyTwinRun
 from testbed.engines.twin.measured import MeasuredTwin
@@ -81,7 +81,7 @@ def measure_twin(
 ) -> Measurement:
     capacity = scenario.servers.all_slots * series.greatest(run.jobs.arrival, 0.0)
     busy = max(run.utilisation * capacity, series.total(run.jobs.cost))
-    return measure(run.jobs, window, busy, setting_of(scenario, scenario.run.tolerance, stability))
+    return measure(run.jobs, window, busy, premises_of(scenario, scenario.run.tolerance, stability))
 
 
 def run_long_twin(

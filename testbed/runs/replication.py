@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import cast
 
+from analysis.measure.window import choose_window
 from analysis.models import Forecast, predict
-from analysis.summary import Figures, Summary
-from analysis.sweeps.pooling import Run
-from analysis.window import choose_window
+from analysis.results.summary import Figures, Summary
+from analysis.sweeps.pooling import Replication
 from testbed.engines.engine import Engine
 from testbed.engines.twin import stability_of, twin_jobs
 from testbed.runs.precision import with_settled_length
@@ -15,11 +15,11 @@ from testbed.scenario import Scenario
 from workloads.errors import InputError
 
 
-def failed(scenario: Scenario, reason: str) -> Run:
-    return Run(status="failed", reason=reason, seed=scenario.seed)
+def failed(scenario: Scenario, reason: str) -> Replication:
+    return Replication(status="failed", reason=reason, seed=scenario.seed)
 
 
-def simulated(scenario: Scenario) -> Run:
+def simulated(scenario: Scenario) -> Replication:
     """The figures that `simulate` would give, with no files written."""
     forecast = predict(scenario)
     stability = stability_of(scenario, scenario.jobs, forecast)
@@ -38,7 +38,7 @@ def simulated(scenario: Scenario) -> Run:
     return run
 
 
-def emulated(scenario: Scenario, folder: Path, emulator: Engine) -> Run:
+def emulated(scenario: Scenario, folder: Path, emulator: Engine) -> Replication:
     """Run on the wall clock, into a run folder of its own."""
     from testbed.runs.execute import execute
 
@@ -65,8 +65,8 @@ def emulated(scenario: Scenario, folder: Path, emulator: Engine) -> Run:
     return run
 
 
-def _run(scenario: Scenario, forecast: Forecast, status: str, reason: str | None) -> Run:
-    return Run(
+def _run(scenario: Scenario, forecast: Forecast, status: str, reason: str | None) -> Replication:
+    return Replication(
         status=status,
         reason=reason,
         seed=scenario.seed,

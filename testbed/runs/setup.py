@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from analysis.advice.options import Option
+from analysis.results.summary import Setup
 from analysis.statistics.estimate import finite
-from analysis.summary import Setup
-from analysis.variants import is_stationary
 from dispatcher.system import System
+from dispatcher.variants import is_stationary
 from testbed.scenario.plugins import FROM_FILES
 
 _LONGEST_VALUE = 24

@@ -5,13 +5,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from analysis import answer, budget, curves, usage
-from analysis.files import FORMAT
-from analysis.measurement import Measurement
+from analysis.measure import budget, curves
+from analysis.measure.measurement import Measurement
+from analysis.measure.verdicts import headline, judge, overall
 from analysis.models import Forecast, predict
-from analysis.stability import Stability
-from analysis.statistics.estimate import finite
-from analysis.summary import (
+from analysis.results.summary import (
     LONG_TWIN,
     JudgedPrediction,
     Precision,
@@ -22,7 +20,11 @@ from analysis.summary import (
     Warmup,
     write_summary,
 )
-from analysis.verdicts import headline, judge, overall
+from analysis.stability import Stability
+from analysis.statistics.estimate import finite
+from analysis.text import answer
+from analysis.traces import usage
+from analysis.traces.files import FORMAT
 from dispatcher.feed import Layout
 from testbed.engines.twin import stability_of
 from testbed.folder.facts import Facts, read_facts, read_scenario
@@ -94,12 +96,12 @@ def _summarise(folder: Path, scenario: Scenario, known: Stability | None, brief:
     rows = [] if found.unstable else judge(forecast, twin, long_twin, tolerance)
     model_verdict = overall(row["verdict"] for row in headline(rows))
     unit = found.delays.seconds_per_unit if found.delays else None
-    of_run = partial(noise_of, folder, scenario, found.gap, found.delays)
+    of_run = partial(noise_of, folder, scenario, found.noise, found.delays)
     noise = in_twin(of_run, found.twin) or of_run(None)
     same_jobs = twin.of("mean").value
     if found.twin_share:
         noise["twin_share"] = found.twin_share
-        same_jobs = found.run.of("mean").value / (1 + found.gap.mean.value)
+        same_jobs = found.run.of("mean").value / (1 + found.noise.mean.value)
     tails = curves.tails(
         {"emulator": found.run if unit else None, "twin": twin, "long twin": long_twin},
         forecast.tails,

@@ -5,15 +5,15 @@ The share only saves time. Wherever it leaves a question open, the twin runs on 
 
 import numpy as np
 
-from analysis import series
-from analysis.measurement import Measurement
+from analysis.measure.measurement import Measurement
+from analysis.measure.noise.timing import TimingNoise
+from analysis.measure.verdicts import headline, judge
+from analysis.measure.window import Window
 from analysis.models import Forecast
-from analysis.noise.gap import Gap
 from analysis.statistics import Estimate
-from analysis.trace import AnyJobs
-from analysis.variants import is_stationary
-from analysis.verdicts import headline, judge
-from analysis.window import Window
+from analysis.traces import series
+from analysis.traces.tables import AnyJobs
+from dispatcher.variants import is_stationary
 from testbed.folder.facts import Facts
 from testbed.scenario import Scenario
 
@@ -38,7 +38,7 @@ def compared(twin: AnyJobs, window: Window) -> Window:
 
 
 def stands(
-    run: Measurement, twin: Measurement, gap: Gap, forecast: Forecast, tolerance: float
+    run: Measurement, twin: Measurement, timing: TimingNoise, forecast: Forecast, tolerance: float
 ) -> bool:
     """`run` covers all the jobs, and `twin` and `gap` only the share.
 
@@ -48,7 +48,11 @@ def stands(
     if any(row["jobs_needed"] for row in headline(judge(forecast, twin, None, tolerance))):
         return False
     overall = []
-    for metric, paired in ("mean", gap.mean), ("p99", gap.p99), ("reliability", gap.reliability):
+    for metric, paired in (
+        ("mean", timing.mean),
+        ("p99", timing.p99),
+        ("reliability", timing.reliability),
+    ):
         ours, theirs = run.of(metric).value, twin.of(metric).at(_SURE)
         if theirs.doubt or not theirs.low > 0:
             return False
@@ -57,8 +61,8 @@ def stands(
             return False
         overall.append(unpaired)
     mean, p99, reliability = overall
-    verdict = Gap(mean, p99, reliability).verdict(tolerance)
-    return verdict == gap.verdict(tolerance) != "inconclusive"
+    verdict = TimingNoise(mean, p99, reliability).verdict(tolerance)
+    return verdict == timing.verdict(tolerance) != "inconclusive"
 
 
 def note(share: int, jobs: int) -> str:

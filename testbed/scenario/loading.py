@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from analysis.files import SCENARIO
+from analysis.traces.files import SCENARIO
 from configs import FOLDER
 from testbed.scenario.checking import checked
 from testbed.scenario.overrides import plain

@@ -7,8 +7,8 @@ from math import isnan
 
 import pytest
 
-from analysis.models.features import Feature, features
-from analysis.variants import fewer_servers
+from analysis.models.framework.features import Feature, features
+from dispatcher.variants import fewer_servers
 from workloads.errors import InputError
 
 

@@ -82,7 +82,7 @@ def test_in_random_order_a_copy_that_has_lost_before_has_the_same_chance():
     # Three wait, one is served, and a newcomer joins the two that lost.
     rng, second = np.random.default_rng(1), Counter()
     for _ in range(3000):
-        steps = [(time, 1, {"luck": rng.exponential()}) for time in (0, 0.1, 0.2, 0.3, 1.5)]
+        steps = [(time, 1, {"lottery": rng.exponential()}) for time in (0, 0.1, 0.2, 0.3, 1.5)]
         second[column(serve(*steps, discipline="random"), "start").index(2)] += 1
     assert second[4] / 3000 == approx(1 / 3, abs=0.03)
     assert [second[n] / 3000 for n in (1, 2, 3)] == approx([2 / 9] * 3, abs=0.03)

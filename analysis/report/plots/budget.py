@@ -2,9 +2,9 @@
 
 from analysis.report.plots.bars import Bar, bars_height, draw_bars
 from analysis.report.style import BLUE, GREY, INK, ORANGE, RED, Plot
-from analysis.report.wording import SOURCES, amount, number
-from analysis.scale import Scale
-from analysis.summary import LONG_TWIN, Summary
+from analysis.results.summary import LONG_TWIN, Summary
+from analysis.text.figures import SOURCES, amount, number
+from analysis.text.scale import Scale
 
 
 def budget_plot(summary: Summary) -> Plot | None:

@@ -21,7 +21,7 @@ from analysis.report.style import (
     legend_above,
     plain_numbers,
 )
-from analysis.scale import Scale
+from analysis.text.scale import Scale
 from workloads.streams import Floats
 
 _CAUSES = {

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 
 from analysis.report.style import SOURCE_COLOURS, Plot, legend_above, name_rows, plain_numbers
 from analysis.report.tables import figure_of, predictions_of
-from analysis.report.wording import shortened, with_successes
-from analysis.scale import Scale
-from analysis.summary import Figure, Summary
+from analysis.results.summary import Figure, Summary
+from analysis.text.figures import shortened, with_successes
+from analysis.text.scale import Scale
 
 Row = tuple[str, Summary, str | None]
 """A label, a run and one of its classes, or None for all its jobs."""

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
 from analysis.report.style import DASHES, SOURCE_COLOURS, Plot, legend_above, plain_numbers
-from analysis.report.wording import shortened
-from analysis.scale import Scale
-from analysis.summary import Summary, Tail
+from analysis.results.summary import Summary, Tail
+from analysis.text.figures import shortened
+from analysis.text.scale import Scale
 from workloads.phrases import share_text
 
 Curve = tuple[Tail, dict[str, Any]]

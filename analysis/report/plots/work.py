@@ -25,7 +25,7 @@ from analysis.report.style import (
     plain_numbers,
 )
 from analysis.report.work import Use, Work
-from analysis.scale import Scale
+from analysis.text.scale import Scale
 from workloads.phrases import counted
 
 _USES = {

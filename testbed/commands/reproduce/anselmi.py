@@ -5,7 +5,7 @@ from itertools import product, takewhile
 
 import numpy as np
 
-from analysis.measurement import HEAVY_TAIL
+from analysis.measure.measurement import HEAVY_TAIL
 from analysis.stability.assessment import METASTABLE, NEAR_THE_LIMIT
 from analysis.statistics import Estimate
 from analysis.sweeps.chart import UNSTABLE, Chart

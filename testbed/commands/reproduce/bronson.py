@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.statistics import mean_of
 from analysis.sweeps.chart import Chart
-from analysis.trace import Jobs, Outcome
+from analysis.traces.tables import Jobs, Outcome
 from testbed.commands.reproduce.claims import Claim, by_twin, holds
 from testbed.commands.reproduce.study import Results, Twin
 from testbed.engines.twin import twin_jobs

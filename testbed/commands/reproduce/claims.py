@@ -7,12 +7,12 @@ from itertools import pairwise
 from math import inf, isnan
 from typing import cast
 
-from analysis.report.wording import interval, number
+from analysis.measure.verdicts import compare_warily, overall
+from analysis.results.summary import Verdict
 from analysis.statistics import Estimate
 from analysis.statistics.estimate import finite
 from analysis.statistics.means import TOO_FEW
-from analysis.summary import Verdict
-from analysis.verdicts import compare_warily, overall
+from analysis.text.figures import interval, number
 
 FORMULA_TOLERANCE = 0.01
 TWIN_TOLERANCE = 0.05

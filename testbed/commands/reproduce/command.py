@@ -8,11 +8,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from analysis.noise.gap import Gap
-from analysis.report.wording import change, change_interval, wall_time
+from analysis.measure.noise.timing import TimingNoise
 from analysis.sweeps.chart import Chart, checked_formats
-from analysis.sweeps.pooling import Run, pool
+from analysis.sweeps.pooling import Replication, pool
 from analysis.sweeps.spreadsheet import write_csv
+from analysis.text.figures import change, change_interval, wall_time
 from testbed.commands.reproduce import (
     anselmi,
     anton,
@@ -127,11 +127,11 @@ def _author(study: Study) -> str:
 
 def _on_ray(
     stack: ExitStack, address: str | None
-) -> Callable[[Sequence[Scenario]], Iterable[tuple[int, Run]]]:
+) -> Callable[[Sequence[Scenario]], Iterable[tuple[int, Replication]]]:
     """Ray starts with the first twin run, so a study of formulas alone needs none."""
     connected: list[bool] = []
 
-    def simulate(scenarios: Sequence[Scenario]) -> Iterable[tuple[int, Run]]:
+    def simulate(scenarios: Sequence[Scenario]) -> Iterable[tuple[int, Replication]]:
         if not connected:
             connected.append(stack.enter_context(ray_instance(address)))
         from testbed.runs.parallel import simulate_all
@@ -161,7 +161,7 @@ def _emulate(
             if run.twin:
                 noise = f"{change(run.noise.value)} ({change_interval(run.noise.as_json())})"
                 ours = f"{noise} over the twin, at {wall_time(run.time_unit)} a unit"
-            verdict = Gap(run.noise).verdict(TWIN_TOLERANCE)
+            verdict = TimingNoise(run.noise).verdict(TWIN_TOLERANCE)
             yield name, Claim("wall clock", what, "", ours, verdict, "noise")
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.models.many_servers import limit_mean, servers_to_converge
+from analysis.models.formulas.many_servers import limit_mean, servers_to_converge
 from analysis.sweeps.chart import Chart
 from testbed.commands.reproduce.claims import Claim, between, by_formula, by_twin, holds, written
 from testbed.commands.reproduce.study import (

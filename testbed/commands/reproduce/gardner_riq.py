@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.models import predict
-from analysis.models.tails import quantiles
+from analysis.models.maths.tails import quantiles
 from analysis.sweeps.chart import Chart
 from testbed.commands.reproduce.claims import Claim, below, between, every, falling, plain, written
 from testbed.commands.reproduce.gardner_setting import LOADS, LOW_DS, RIQ, Setting, draw, over_d

@@ -8,9 +8,9 @@ from math import inf, isnan
 
 import numpy as np
 
+from analysis.measure.window import choose_window
 from analysis.statistics import UNKNOWN, Estimate, paired_ratio
 from analysis.statistics.memory import memory_of
-from analysis.window import choose_window
 from testbed.commands.reproduce.claims import (
     TWIN_TOLERANCE,
     Claim,

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from analysis.models import predict
-from analysis.report.wording import number
 from analysis.sweeps.chart import Chart
 from analysis.sweeps.table import bound
+from analysis.text.figures import number
 from testbed.commands.reproduce.claims import Claim, between, holds, written
 from testbed.commands.reproduce.study import (
     MEAN,

@@ -4,13 +4,13 @@ from itertools import product
 
 import numpy as np
 
-from analysis.models.matrix.arrivals import Map
-from analysis.models.matrix.central_failures import central_failures
-from analysis.models.matrix.no_cancelling import no_cancelling
-from analysis.models.matrix.own_failures import as_in_the_paper, own_failures
-from analysis.models.matrix.response import Response
-from analysis.models.matrix.runtimes import Runtimes
-from analysis.models.matrix.threshold import threshold_load
+from analysis.models.formulas.matrix.arrivals import Map
+from analysis.models.formulas.matrix.central_failures import central_failures
+from analysis.models.formulas.matrix.no_cancelling import no_cancelling
+from analysis.models.formulas.matrix.own_failures import as_in_the_paper, own_failures
+from analysis.models.formulas.matrix.response import Response
+from analysis.models.formulas.matrix.runtimes import Runtimes
+from analysis.models.formulas.matrix.threshold import threshold_load
 from analysis.sweeps.chart import Chart
 from testbed.commands.reproduce.claims import Claim, by_formula, holds
 from testbed.commands.reproduce.study import (

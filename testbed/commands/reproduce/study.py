@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from analysis.models import Forecast, predict
 from analysis.statistics import Estimate
 from analysis.sweeps.chart import UNSTABLE, Chart
-from analysis.sweeps.pooling import Pooled, Run, pool
+from analysis.sweeps.pooling import Pooled, Replication, pool
 from testbed.commands.reproduce.claims import Claim
 from testbed.errors import RunError
 from testbed.scenario import Scenario, load_scenario
@@ -39,7 +39,7 @@ class WallPoint:
 class Twin:
     """Runs the studies' scenarios, `effort` times as long as they ask."""
 
-    simulate_all: Callable[[Sequence[Scenario]], Iterable[tuple[int, Run]]]
+    simulate_all: Callable[[Sequence[Scenario]], Iterable[tuple[int, Replication]]]
     effort: float = 1.0
 
     def jobs(self, count: int) -> int:

@@ -6,12 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from analysis.report.wording import METRICS, amount, change, printable
-from analysis.scale import Scale
 from analysis.statistics.estimate import finite
-from analysis.sweeps.pooling import FINAL, Run, pool
+from analysis.sweeps.pooling import FINAL, Replication, pool
 from analysis.sweeps.table import NOISE, label
 from analysis.sweeps.view import View
+from analysis.text.figures import METRICS, amount, change, printable
+from analysis.text.scale import Scale
 from testbed.commands.sweep.grid import Grid, load_grid
 from testbed.commands.sweep.reopen import reopen, sweep_folder
 from testbed.commands.sweep.results import SweepResult, check_view, with_plots, write_results
@@ -24,7 +24,7 @@ from workloads.errors import InputError
 from workloads.paths import user_path
 from workloads.phrases import counted
 
-Finished = Generator[tuple[Slot, Run], None, None]
+Finished = Generator[tuple[Slot, Replication], None, None]
 
 
 def sweep(
@@ -134,7 +134,7 @@ def _announce(grid: Grid, folder: Path, runs: int, done: int, say: Callable[[str
             say(f"Left out {label(point.values)}: {point.problem}")
 
 
-def _news(grid: Grid, slot: Slot, run: Run, metric: str) -> str:
+def _news(grid: Grid, slot: Slot, run: Replication, metric: str) -> str:
     where = label(grid.points[slot[0]].values)
     if grid.replications > 1:
         where += f", replication {slot[1] + 1}"

@@ -6,14 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from analysis.files import replacing
-from analysis.scale import Scale
 from analysis.sweeps.axis import horizontal
 from analysis.sweeps.curves import Curves
-from analysis.sweeps.pooling import Pooled, Run, pool
+from analysis.sweeps.pooling import Pooled, Replication, pool
 from analysis.sweeps.spreadsheet import write_csv
 from analysis.sweeps.table import NOISE, PointResult, Row, rows, run_rows, with_unit
 from analysis.sweeps.view import View
+from analysis.text.scale import Scale
+from analysis.traces.files import replacing
 from testbed.commands.sweep.grid import Grid
 from testbed.commands.sweep.store import REPLICATIONS, TABLE, Slot
 from testbed.host.names import own_packages
@@ -101,7 +101,9 @@ def check_view(view: View, engine: str, points: Sequence[Mapping[str, Any]]) -> 
         raise InputError(f"log: the values of {axis.key} are no numbers, so only y can be log")
 
 
-def write_results(folder: Path, grid: Grid, runs: Mapping[Slot, Run], view: View) -> SweepResult:
+def write_results(
+    folder: Path, grid: Grid, runs: Mapping[Slot, Replication], view: View
+) -> SweepResult:
     """Write the tables and curves of the runs so far, in the grid's order."""
     results, single = [], []
     for index, point in enumerate(grid.points):

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from analysis.files import replacing
-from analysis.sweeps.pooling import Run
+from analysis.sweeps.pooling import Replication
+from analysis.traces.files import replacing
 from testbed.commands.sweep.grid import Grid
 from testbed.folder.facts import DISTRIBUTION, installed_versions
 from testbed.folder.files import claim
@@ -58,18 +58,18 @@ def slot_name(slot: Slot) -> str:
     return f"{slot[0] + 1:04}-{slot[1] + 1}"
 
 
-def write_run(folder: Path, slot: Slot, run: Run) -> None:
+def write_run(folder: Path, slot: Slot, run: Replication) -> None:
     (folder / POINTS).mkdir(exist_ok=True)
     _write(folder / POINTS / f"{slot_name(slot)}.json", run)
 
 
-def read_run(folder: Path, slot: Slot) -> Run | None:
+def read_run(folder: Path, slot: Slot) -> Replication | None:
     """None if it is still to do. A damaged file counts as that."""
     try:
-        run: Run = json.loads((folder / POINTS / f"{slot_name(slot)}.json").read_bytes())
+        run: Replication = json.loads((folder / POINTS / f"{slot_name(slot)}.json").read_bytes())
     except (FileNotFoundError, ValueError):
         return None
-    return run if isinstance(run, dict) and Run.__required_keys__ <= run.keys() else None
+    return run if isinstance(run, dict) and Replication.__required_keys__ <= run.keys() else None
 
 
 def _write(path: Path, data: object) -> None:

@@ -9,9 +9,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from analysis.series import Series
 from analysis.stability import OverloadWatch, Stability
-from analysis.trace import AnyJobs, Jobs
+from analysis.traces.series import Series
+from analysis.traces.tables import AnyJobs, Jobs
 from dispatcher.feed import DRAWN_AT_ONCE, Layout
 from dispatcher.rows import Rows
 from testbed.engines.control import Rewrite, RunControl

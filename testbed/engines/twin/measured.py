@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from analysis.trace import COPIES, chunks
+from analysis.traces.tables import COPIES, chunks
 from dispatcher.block import Block
 from dispatcher.feed import Layout
 from servers.work import Timer

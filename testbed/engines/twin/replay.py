@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from analysis.noise.delays import STALLS, Samples
+from analysis.measure.noise.delays import STALLS, Samples
 from testbed.engines.twin import Noise
 
 

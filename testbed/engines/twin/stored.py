@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from analysis.scratch import Scratch
-from analysis.series import series
 from analysis.stability import Stability
-from analysis.trace import AnyJobs
+from analysis.traces.scratch import Scratch
+from analysis.traces.series import series
+from analysis.traces.tables import AnyJobs
 from testbed.engines.twin.engine import AnyTwinRun, JobSink, run_into
 from testbed.scenario import Scenario
 

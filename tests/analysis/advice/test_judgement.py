@@ -6,7 +6,7 @@ from analysis.advice import Evaluator, Goal, as_json, judge, options_for, with_l
 from analysis.advice.stability import quick_limit, searched_limit
 from analysis.advice.threshold import find_threshold
 from analysis.models import Forecast, predict
-from analysis.variants import shrunk
+from dispatcher.variants import shrunk
 from testbed.engines.twin import twin_jobs
 from testbed.engines.twin.trials import PlayedTwin
 from testbed.scenario import Scenario, load_scenario

@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 from analysis.models import predict
+from analysis.results.summary import QUANTILES
 from analysis.statistics import mean_of
-from analysis.summary import QUANTILES
-from analysis.trace import Outcome
+from analysis.traces.tables import Outcome
 from testbed.engines.twin import twin_jobs
 from testbed.scenario import load_scenario
 

@@ -7,7 +7,7 @@ from typing import Literal
 import pytest
 
 from analysis.models import predict
-from analysis.models.model import MODELS
+from analysis.models.framework.model import MODELS
 from dispatcher.policies.redundancy import RedundancyD
 from servers.schema import Servers
 

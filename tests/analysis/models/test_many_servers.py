@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from analysis.models import predict
-from analysis.models.many_servers import NAMES
-from analysis.models.mean_field import answer
+from analysis.models.formulas.many_servers import NAMES
+from analysis.models.formulas.mean_field import answer
 from analysis.statistics import mean_of
 from testbed.engines.twin import twin_jobs
 from testbed.scenario import load_scenario

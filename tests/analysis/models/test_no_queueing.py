@@ -7,7 +7,7 @@ import pytest
 
 from analysis.models import predict
 from analysis.statistics import mean_of
-from analysis.trace import Outcome
+from analysis.traces.tables import Outcome
 from testbed.engines.twin import twin_jobs
 
 MODEL = "No queueing"

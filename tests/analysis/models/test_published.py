@@ -5,7 +5,7 @@ import math
 import pytest
 
 from analysis.models import predict
-from analysis.models.many_servers import limit_mean, servers_to_converge
+from analysis.models.formulas.many_servers import limit_mean, servers_to_converge
 from analysis.statistics import mean_of, quantile_of
 from testbed.engines.twin import twin_jobs
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from analysis.models.law import Law
-from analysis.models.queue import response_tail
-from analysis.models.tails import invert, quantiles
+from analysis.models.maths.law import Law
+from analysis.models.maths.queue import response_tail
+from analysis.models.maths.tails import invert, quantiles
 from workloads.distributions import DISTRIBUTIONS
 from workloads.distributions.combined import Product, Sum
 

@@ -3,9 +3,9 @@
 import pytest
 
 from analysis.models import predict
-from analysis.models.case import Case
 from analysis.models.findings import NotApplicable
-from analysis.models.model import MODELS
+from analysis.models.framework.case import Case
+from analysis.models.framework.model import MODELS
 from testbed.engines.twin import twin_jobs
 
 KEYS = [

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from analysis.results.summary import DELIVERY
 from analysis.statistics import Estimate, mean_of
-from analysis.summary import DELIVERY
 from analysis.sweeps.axis import Axis
 from analysis.sweeps.curves import Curves
 from analysis.sweeps.pooling import combine, pool

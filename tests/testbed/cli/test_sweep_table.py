@@ -1,6 +1,6 @@
 import pytest
 
-from analysis.scale import BARE
+from analysis.text.scale import BARE
 from testbed.cli.sweep_table import metric_table
 
 POINT = {

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pytest
 
 import testbed
-from analysis.columns import as_array, columns
 from analysis.sweeps.spreadsheet import write_csv
+from analysis.traces.columns import as_array, columns
 from testbed.folder import writing
 
 duckdb = pytest.importorskip("duckdb")

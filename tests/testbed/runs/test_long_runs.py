@@ -6,11 +6,11 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from analysis import series
 from analysis.report.differences import Run
 from analysis.report.history import read_history
 from analysis.report.stored import stored_scenario, terms_of
-from analysis.summary import QUANTILES
+from analysis.results.summary import QUANTILES
+from analysis.traces import series
 from testbed.commands.report import compare
 from testbed.engines.control import RunControl
 from testbed.engines.twin import Noise, run_twin
@@ -124,7 +124,7 @@ def test_a_full_disk_costs_only_time(tmp_path, holding, monkeypatch):
     changes = {"workload.classes": CLASSES, "servers.failure_rate": 0.1, "run.jobs": 2500}
     held = summarise(record(tmp_path, changes, Late(0.01)), brief=True)
     holding(2000)
-    monkeypatch.setattr("analysis.scratch.Scratch.write", no_room)
+    monkeypatch.setattr("analysis.traces.scratch.Scratch.write", no_room)
     assert_same(summarise(tmp_path, brief=True), held)
 
 

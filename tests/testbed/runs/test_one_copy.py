@@ -6,10 +6,10 @@ from itertools import count
 import numpy as np
 import pytest
 
-from analysis.gain import UNEQUAL_FAILURES, Contender, gain_over
+from analysis.measure.gain import UNEQUAL_FAILURES, Contender, gain_over
+from analysis.measure.window import Window
 from analysis.stability.assessment import UNTESTED
-from analysis.trace import Outcome
-from analysis.window import Window
+from analysis.traces.tables import Outcome
 from testbed.engines.twin import Twin, twin_jobs
 from testbed.runs import one_copy
 from testbed.runs.execute import execute

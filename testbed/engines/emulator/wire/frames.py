@@ -88,7 +88,7 @@ def encode_order(message: Message, out: BytesWriter) -> None:
     if isinstance(message, Copy):
         flag = int(message.pays_anyway)
         _begin(out, COPY, flag, message.index, server, message.job, message.priority)
-        _four(out, message.runtime, message.lifetime, message.cancel_delay, message.luck)
+        _four(out, message.runtime, message.lifetime, message.cancel_delay, message.lottery)
     elif isinstance(message, Cancel):
         _begin(out, CANCEL, int(message.trails), message.copy.index, server, message.copy.job, 0)
         _four(out, message.tie)
@@ -111,7 +111,7 @@ def decode_order(data: bytes, at: int, held: dict[int, Copy], dispatcher: int) -
         priority = int(read_i64_le(data, at + _COUNT))
         copy = Copy(server, job, index, priority, time_in(data, at), time_in(data, at, 1))
         copy.cancel_delay = time_in(data, at, 2)
-        copy.luck = time_in(data, at, 3)
+        copy.lottery = time_in(data, at, 3)
         copy.pays_anyway = flag
         copy.dispatcher = dispatcher
         held[job * MAX_COPIES + index] = copy

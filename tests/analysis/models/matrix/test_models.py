@@ -8,9 +8,9 @@ import sys
 import pytest
 
 from analysis.models import predict
-from analysis.models.matrix.models import FAILING_COPIES, NO_CANCELLING
+from analysis.models.formulas.matrix.models import FAILING_COPIES, NO_CANCELLING
 from analysis.statistics import mean_of, quantile_of
-from analysis.trace import Outcome
+from analysis.traces.tables import Outcome
 from testbed.engines.twin import twin_jobs
 from testbed.scenario import load_scenario
 
@@ -151,5 +151,5 @@ def test_the_limit_is_where_the_work_fills_the_servers(changes, limit):
 
 
 def test_registering_the_models_does_not_import_scipy():
-    code = "import sys, analysis.models.matrix.models; sys.exit('scipy' in sys.modules)"
+    code = "import sys, analysis.models.formulas.matrix.models; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

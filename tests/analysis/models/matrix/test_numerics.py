@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
-from analysis.models.matrix import limits
-from analysis.models.matrix.arrivals import Map
-from analysis.models.matrix.central_failures import central_failures
-from analysis.models.matrix.laguerre import expand
-from analysis.models.matrix.limits import OutOfReach
-from analysis.models.matrix.no_cancelling import no_cancelling
-from analysis.models.matrix.own_failures import as_in_the_paper, own_failures, with_spread
-from analysis.models.matrix.riccati import by_doubling, by_sweeps
-from analysis.models.matrix.runtimes import Runtimes
+from analysis.models.formulas.matrix import limits
+from analysis.models.formulas.matrix.arrivals import Map
+from analysis.models.formulas.matrix.central_failures import central_failures
+from analysis.models.formulas.matrix.laguerre import expand
+from analysis.models.formulas.matrix.limits import OutOfReach
+from analysis.models.formulas.matrix.no_cancelling import no_cancelling
+from analysis.models.formulas.matrix.own_failures import as_in_the_paper, own_failures, with_spread
+from analysis.models.formulas.matrix.riccati import by_doubling, by_sweeps
+from analysis.models.formulas.matrix.runtimes import Runtimes
 from workloads.distributions.erlang import HyperErlang
 
 EXPONENTIAL = Runtimes.independent(np.ones(1), -np.ones((1, 1)))

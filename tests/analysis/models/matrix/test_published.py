@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from analysis.models.matrix.arrivals import Map
-from analysis.models.matrix.central_failures import central_failures
-from analysis.models.matrix.no_cancelling import no_cancelling
-from analysis.models.matrix.own_failures import own_failures
-from analysis.models.matrix.runtimes import Runtimes
-from analysis.models.matrix.threshold import threshold_load
+from analysis.models.formulas.matrix.arrivals import Map
+from analysis.models.formulas.matrix.central_failures import central_failures
+from analysis.models.formulas.matrix.no_cancelling import no_cancelling
+from analysis.models.formulas.matrix.own_failures import own_failures
+from analysis.models.formulas.matrix.runtimes import Runtimes
+from analysis.models.formulas.matrix.threshold import threshold_load
 from workloads.distributions.erlang import Erlang, Hyperexponential
 
 EXPONENTIAL = Runtimes.independent(np.ones(1), -np.ones((1, 1)))

@@ -9,8 +9,8 @@ import subprocess
 
 import pytest
 
-from analysis.answer import checks, findings
-from analysis.summary import read_summary
+from analysis.results.summary import read_summary
+from analysis.text.answer import checks, findings
 from testbed.commands.report import report
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

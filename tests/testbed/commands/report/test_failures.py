@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import testbed
-from analysis.attempts import Terms
 from analysis.report.examples import read_examples
 from analysis.report.history import read_history
 from analysis.report.stored import serves_in_turn, stored_scenario, terms_of
 from analysis.report.work import Use, read_work
+from analysis.traces.attempts import Terms
 
 PLAIN = {"policy": {"kind": "random"}, "cancellation": {}, "run.jobs": 1500, "run.warmup": 0}
 ROOMY = PLAIN | {"servers": {"count": 6, "slots": 50}}

@@ -11,12 +11,12 @@ from pathlib import Path
 import pytest
 
 import testbed
-from analysis import answer
-from analysis.answer.phrases import MOST_WORDS
 from analysis.report import tables
 from analysis.report.comparison import Comparison
 from analysis.report.differences import Run
-from analysis.summary import read_summary
+from analysis.results.summary import read_summary
+from analysis.text import answer
+from analysis.text.answer.phrases import MOST_WORDS
 from testbed.cli.app import build
 from testbed.cli.grid import laid_out
 from testbed.cli.table import print_summary

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from analysis.attempts import Terms
 from analysis.report.examples import MOST_COPIES, read_examples
 from analysis.report.history import read_history
 from analysis.report.work import Use, read_work
-from analysis.trace import JOBS, parts
+from analysis.traces.attempts import Terms
+from analysis.traces.tables import JOBS, parts
 from testbed.folder.result import load
 
 

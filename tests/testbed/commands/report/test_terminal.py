@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pytest
 
 from analysis.report import tables
-from analysis.report.wording import change, number
-from analysis.summary import read_summary
+from analysis.results.summary import read_summary
+from analysis.text.figures import change, number
 from testbed.cli import report, sweep
 from testbed.cli.table import print_comparison, print_summary
 from testbed.host.console import console

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from analysis.report.comparison_page import comparison_page
 from analysis.report.run_page import run_page
-from analysis.scale import Scale
-from analysis.summary import read_summary
+from analysis.results.summary import read_summary
+from analysis.text.scale import Scale
 from testbed.commands.report import report
 from workloads.errors import InputError
 

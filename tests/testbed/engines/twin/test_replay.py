@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analysis.noise.delays import SOURCES, Samples
+from analysis.measure.noise.delays import SOURCES, Samples
 from testbed.engines.twin.replay import Replay
 
 ACTORS = [(0, 2), (2, 2)]

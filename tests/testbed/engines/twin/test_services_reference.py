@@ -2,8 +2,8 @@
 
 import json
 
+from analysis.measure.window import choose_window
 from analysis.stability.assessment import UNTESTED
-from analysis.window import choose_window
 from testbed.engines.twin import twin_jobs
 from testbed.runs.reference_twins import measure_twin
 from testbed.scenario import load_scenario

@@ -1,0 +1,1 @@
+"""The models. Importing a module registers those that it has."""

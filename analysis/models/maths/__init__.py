@@ -1,0 +1,1 @@
+"""The distributions, transforms and single queues that several models share."""

@@ -1,0 +1,341 @@
+"""The shape of summary.json. `docs/method.md` says how each figure is made.
+
+Times are in model units unless a name says seconds. A figure that can't be given is null, never
+NaN.
+"""
+
+import json
+from pathlib import Path
+from typing import Any, Literal, NotRequired, TypedDict, cast, get_args
+
+from analysis.traces.files import SUMMARY, replacing
+
+LONG_TWIN = "long twin"
+"""The name that stands in for a model's where no formula applies."""
+
+QUANTILES = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "p999": 0.999}
+
+Delivery = Literal["reliability", "goodput", "copies_per_job"]
+DELIVERY: tuple[Delivery, ...] = get_args(Delivery)
+"""The figures that go beside any response, since that covers only the jobs that completed."""
+
+Verdict = Literal["agrees", "disagrees", "inconclusive"]
+
+
+class Figure(TypedDict):
+    """An estimate and its 95% interval."""
+
+    value: float | None
+    low: float | None
+    high: float | None
+    doubt: NotRequired[str]
+    """Why the interval can't be trusted."""
+
+
+Response = dict[str, Figure]
+"""By metric: `mean`, then the keys of `QUANTILES`."""
+
+
+class Figures(TypedDict):
+    """What one series of jobs measured after its warm-up."""
+
+    response: Response
+    classes: dict[str, Response]
+    cost: Figure
+    reliability: Figure
+    """The share of decided jobs that completed."""
+    class_reliability: NotRequired[dict[str, Figure]]
+    """The same by class, if there are several."""
+    goodput: NotRequired[Figure]
+    """Jobs completed per unit of time."""
+    copies_per_job: NotRequired[Figure]
+    """Every copy sent, rejected ones too. This key and `goodput` are absent from old summaries."""
+    utilisation: float | None
+
+
+class TwinFigures(Figures):
+    jobs: int
+    seed: int
+
+
+class Counts(TypedDict):
+    arrived: int
+    completed: int
+    failed: int
+    lost: int
+    unfinished: int
+
+
+class Warmup(TypedDict):
+    jobs: int
+    detected: bool
+    """False if the scenario set it."""
+    trending: bool
+    """The run had not settled by its end."""
+
+
+class TippingPoint(TypedDict):
+    """The least shocks that were seen to tip a metastable system over."""
+
+    burst: int | None
+    """Jobs on top of the usual ones."""
+    pause: float | None
+    """Of all servers."""
+
+
+class StabilityFinding(TypedDict):
+    """What is known of the scenario, whatever this run did."""
+
+    finding: Literal["stable", "unstable", "metastable", "collapsed", "undecided", "untested"]
+    proven: bool
+    """By a formula. The twin's trials are evidence, and no proof."""
+    reason: str
+    tipping: NotRequired[TippingPoint]
+
+
+class RunMemory(TypedDict):
+    """What the run's length is worth. The intervals rest on it."""
+
+    relaxation_times: float
+    independent_queues: float
+
+
+class Precision(TypedDict):
+    """How far an interval may reach from its figure, and how far it does, as shares of it."""
+
+    wanted: float
+    reached: float | None
+    """Null for a figure that is in doubt."""
+
+
+class Wall(TypedDict):
+    seconds: float | None
+    jobs_per_second: float | None
+
+
+class Judged(TypedDict):
+    """Measured ÷ predicted − 1 is the `error`. The twin is measured, never the emulator."""
+
+    model: str
+    kind: str
+    """exact, approximation, upper-bound or lower-bound."""
+    metric: str
+    value: float | None
+    """Null if the model says that it is infinite."""
+    infinite: NotRequired[bool]
+    low: NotRequired[float | None]
+    high: NotRequired[float | None]
+    """The 95% interval of a value that was simulated."""
+    rough: bool
+    """The approximation is known to be unreliable here, so the overall verdict passes it over."""
+    verdict: Verdict
+    reason: str
+    measured: Figure
+    judged_on: str
+    """`twin` (on the run's own jobs) or `long twin`."""
+    error: float | None
+    jobs_needed: int | None
+    """For an inconclusive verdict, the length of a twin run that should settle it."""
+
+
+_Class = TypedDict("_Class", {"class": str | None})
+
+
+class JudgedPrediction(Judged, _Class):
+    """`class` is null for all jobs together."""
+
+
+class Noise(TypedDict):
+    """Emulated ÷ twin on the same jobs − 1. All null in a twin run."""
+
+    mean: float | None
+    p99: float | None
+    reliability: NotRequired[float | None]
+    intervals: dict[str, Figure]
+    """Paired intervals for the three above."""
+    verdict: Verdict | None
+    """Whether the emulator's mean and reliability are shown to be near enough its twin's."""
+    advised_time_unit: float | None
+    """Seconds. Null unless the noise calls for a longer unit."""
+    behind: bool
+    """The dispatcher or a server actor couldn't keep up with the jobs."""
+    held_jobs_per_second: float | None
+    """The rate that it held while behind."""
+    bottleneck: str | None
+    """Which of them it was: `dispatcher` or `server actor`."""
+    twin_share: NotRequired[float]
+    """The share of a very long run's jobs, from the first, that the twin ran. Absent if all."""
+
+
+class Delay(TypedDict):
+    """One source of timing noise, on the wall clock."""
+
+    count: int
+    mean_seconds: float | None
+    p50_seconds: float | None
+    p99_seconds: float | None
+    max_seconds: float | None
+
+
+class Budget(TypedDict):
+    """noise + sampling + model = this run's mean response − the reference's, in model units."""
+
+    noise: float | None
+    sampling: float | None
+    model: float | None
+    reference: str | None
+    """The model whose mean the gap is measured to."""
+    note: str | None
+    """How to read the split, when there was no long twin or no formula."""
+    explained: float | None
+    """The share of the emulator's gap to the twin that a replay of the delays reproduces."""
+    explained_interval: Figure
+    unexplained_because: str | None
+    """Why `explained` is null."""
+    parts: dict[str, float]
+    """That share with one source replayed alone, by the keys of `delays`. Sources interact, so
+    the parts add up to `explained` only roughly."""
+    replayed_jobs: int
+
+
+class Tail(TypedDict):
+    """P(response > `response[i]`) = `survival[i]`, for all jobs together."""
+
+    name: str
+    source: Literal["emulator", "twin", "long twin", "model"]
+    response: list[float]
+    survival: list[float]
+
+
+class Setup(TypedDict):
+    """What was run."""
+
+    policy: str
+    """Its kind and the keys that were set, as in `riq d=5`."""
+    policy_source: Literal["built-in", "file", "python"]
+    policy_files: list[str]
+    """Those that `--policy-file` named, if the policy came from one."""
+    servers: int
+    slots: int
+    shards: int
+    load: float | None
+    """Null where only the run can show the runtimes."""
+    rate: float
+    work: str
+    attempts: int
+    retry_budget: bool
+    extendable: bool
+    """Whether more jobs would be more of the same, unlike a trace or a schedule of faults."""
+
+
+class Side(TypedDict):
+    """One policy in the twin, on the jobs that `Gain` covers."""
+
+    mean: Figure
+    p99: Figure
+    reliability: float | None
+    copies_per_job: float | None
+    server_time: float | None
+    """Per job. Unlike `cost`, it has the cancel delays."""
+
+
+class Gain(TypedDict):
+    """The scenario's policy against one copy: twin against twin, job by job."""
+
+    jobs: int
+    """How many of the run's first jobs both ran."""
+    warmup: int
+    own: Side
+    baseline: Side
+    mean_change: Figure
+    p99_change: Figure
+    server_time_change: Figure
+    """Each change is own ÷ baseline − 1."""
+
+
+class OneCopy(TypedDict):
+    """The same system with no spare copies."""
+
+    policy: str | None
+    """The baseline's, like `Setup.policy`."""
+    described: str
+    """The same in words."""
+    keeps_up: bool | None
+    """Null if that is unknown."""
+    gain: Gain | None
+    why_not: str | None
+    """Why `gain` is null."""
+
+
+class Summary(Figures):
+    """The inherited figures are the run's own. All but utilisation are null if it was unstable."""
+
+    format: int
+    name: str
+    seed: int
+    engine: str
+    """emulator or twin."""
+    status: str
+    """complete, interrupted, unstable or degraded."""
+    reason: str | None
+    stability: NotRequired[StabilityFinding]
+    memory: NotRequired[RunMemory | None]
+    precision: NotRequired[dict[str, Precision]]
+    """By metric. This key and the two above are absent from the first release's summaries."""
+    versions: dict[str, Any]
+    machine: dict[str, Any]
+    unit: NotRequired[Literal["s"] | None]
+    """What times are in, and rates per, if the scenario has units."""
+    time_unit: float | None
+    """Seconds per model unit. Null in a twin run."""
+    tolerance: float
+    answer: str
+    """The conclusion, in short sentences."""
+    setup: NotRequired[Setup]
+    one_copy: NotRequired[OneCopy | None]
+    """Null in a sweep's runs. This key and `setup` are absent from old summaries."""
+    verdict: Verdict
+    """For `--check`: `model_verdict`, unless the run broke off or noise blurred it."""
+    model_verdict: Verdict
+    jobs_needed: int | None
+    """The length of a twin run that should settle an inconclusive `model_verdict`."""
+    warnings: list[str]
+    notes: list[str]
+    jobs: Counts
+    failures: NotRequired[dict[str, int]]
+    """The failed and the lost jobs, by cause."""
+    warmup: Warmup
+    wall: Wall
+    races: int | None
+    """Under `when: start`, the copies that started before their cancel reached them."""
+    twin: TwinFigures | None
+    """The twin on the same jobs. Null in a twin run."""
+    long_twin: TwinFigures | None
+    noise: Noise
+    delays: dict[str, Delay]
+    """dispatch, transit_out, transit_back, timer, cancel and stalls. Empty in a twin run."""
+    budget: Budget
+    predictions: list[JudgedPrediction]
+    skipped: dict[str, str]
+    """Why each other model doesn't apply."""
+    tails: list[Tail]
+
+
+def delivery_of(figures: Figures, key: Delivery) -> Figure:
+    """A figure that an old summary may lack."""
+    return figures.get(key) or Figure(value=None, low=None, high=None)
+
+
+def has_failures(summary: Summary) -> bool:
+    """Whether any job failed or was lost."""
+    return bool(summary["jobs"]["failed"] or summary["jobs"]["lost"])
+
+
+def write_summary(folder: Path, summary: Summary) -> None:
+    """Replace the file in one step, so that a reader never sees half of it."""
+    with replacing(folder / SUMMARY) as draft:
+        draft.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_summary(folder: Path) -> Summary:
+    return cast(Summary, json.loads((folder / SUMMARY).read_text(encoding="utf-8")))

@@ -1,0 +1,78 @@
+"""The one command that is most worth running after a run."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from analysis.measure.measurement import TRENDING
+from analysis.results.summary import Setup, Summary
+from analysis.statistics.means import TOO_FEW
+from workloads.phrases import duration_text
+
+_MOST_JOBS = 100_000_000
+"""A longer run is no next step."""
+_LOWER_LOAD = 0.5
+_RETRY_BUDGET = 0.01
+
+
+@dataclass(frozen=True)
+class Step:
+    purpose: str
+    command: str
+    """Quoted for a POSIX shell."""
+
+
+def next_step(summary: Summary, folder: Path) -> Step:
+    """The run folder stands for its scenario, so the command needs nothing that was typed."""
+    setup, files = summary.get("setup"), []
+    purpose, name, options = "See every figure", "report", ["--verbose"]
+    # The command line doesn't know a policy that was registered in someone's Python session.
+    if setup and setup["policy_source"] != "python":
+        purpose, name, settings = _choose(summary, setup)
+        options = [word for setting in settings for word in ("--set", setting)]
+        files = [] if name == "fit" else setup["policy_files"]
+    options += [word for file in files for word in ("--policy-file", file)]
+    # A bare name could be taken for an option, or for a ready scenario's.
+    plain = folder.is_absolute() or (
+        len(folder.parts) > 1 and not str(folder).startswith(("-", "~"))
+    )
+    place = str(folder) if plain else f"./{folder}"
+    return Step(purpose, shlex.join(["testbed", name, place, *options]))
+
+
+def _choose(summary: Summary, setup: Setup) -> tuple[str, str, list[str]]:
+    """A purpose, a command and what it sets. What spoils the figures comes first."""
+    again = "simulate" if summary["engine"] == "twin" else "run"
+    if summary["status"] in ("interrupted", "degraded"):
+        return "Run it again", again, []
+    if (unit := summary["noise"]["advised_time_unit"]) is not None:
+        slower = f"run.time_unit={duration_text(unit, 3)}"
+        return "Slow the clock, to cut the timing noise", "run", [slower]
+    if setup["load"] is None:
+        if summary["response"]["mean"]["value"] is None:
+            return "Try half the rate", "run", [_half_the_rate(summary, setup)]
+        return "Fit a workload to the measured runtimes, to predict other loads", "fit", []
+    if summary["status"] == "unstable":
+        if summary["twin"]:
+            return "See it without this machine's delays", "simulate", []
+        if setup["load"] >= 1:
+            return "Try a lower load", "simulate", [f"workload.arrivals.load={_LOWER_LOAD}"]
+        return "Look for a policy that keeps up", "advise", []
+    stormy = summary["stability"]["finding"] in ("metastable", "collapsed")
+    if stormy and setup["attempts"] > 1 and not setup["retry_budget"]:
+        return "See whether a retry budget cures it", "simulate", [f"retry.budget={_RETRY_BUDGET}"]
+    if setup["extendable"] and (jobs := _more_jobs(summary)) and jobs <= _MOST_JOBS:
+        no_early_stop = ["run.precision=null"] * bool(summary["precision"])
+        return "Firm it up with more jobs", "simulate", [f"run.jobs={jobs}", *no_early_stop]
+    return "Find the best policy for this system", "advise", []
+
+
+def _half_the_rate(summary: Summary, setup: Setup) -> str:
+    return f"workload.arrivals.rate={setup['rate'] / 2:.3g}{'/s' * bool(summary.get('unit'))}"
+
+
+def _more_jobs(summary: Summary) -> int | None:
+    arrived = summary["jobs"]["arrived"]
+    short = summary["response"]["mean"].get("doubt") in (TOO_FEW, TRENDING)
+    jobs = max(summary["jobs_needed"] or 0, max(10 * arrived, 10_000) * short)
+    return jobs if jobs > arrived else None

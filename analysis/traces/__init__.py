@@ -1,0 +1,1 @@
+"""Reading a run's tables, in memory or in blocks."""

@@ -1,0 +1,111 @@
+"""A run's two tables as numpy columns, one part at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from analysis.traces.series import Series, joined
+from analysis.traces.tables import COPIES, JOBS, Outcome, chunks, open_part, parts
+from dispatcher.job import CAUSES, CRASH, ERROR, NO_CAUSE
+
+Columns = dict[str, NDArray[Any]]
+"""By name. `outcome` holds the codes of `Outcome`, and what didn't happen is NaN."""
+
+OUTCOMES = [outcome.name.lower() for outcome in sorted(Outcome)]
+"""What the tables call each outcome, by its code."""
+
+
+def as_array(column: pa.ChunkedArray, labels: Sequence[str] = OUTCOMES) -> NDArray[Any]:
+    """A column's numbers, read-only, or the place of each of its words among `labels`.
+
+    A missing word has the place 0.
+    """
+    # Arrow's own `to_numpy` imports pandas, which takes longer than a short run.
+    whole = column.combine_chunks()
+    if not pa.types.is_dictionary(whole.type):
+        return _nan_for_null(whole) if whole.null_count else np.from_dlpack(whole)
+    place = {label: index for index, label in enumerate(labels)}
+    codes = np.array([place[label] for label in whole.dictionary.to_pylist()], np.int16)
+    if whole.null_count:
+        places = np.nan_to_num(_nan_for_null(whole.indices), nan=len(codes)).astype(np.intp)
+        return np.asarray(np.append(codes, np.int16(0)).take(places))
+    indices: NDArray[Any] = np.from_dlpack(whole.indices)
+    return codes.take(indices)
+
+
+def _nan_for_null(numbers: pa.Array) -> NDArray[Any]:
+    bits, data = numbers.buffers()
+    start, stop = numbers.offset, numbers.offset + len(numbers)
+    values = np.from_dlpack(pa.Array.from_buffers(numbers.type, stop, [None, data]))
+    present = np.unpackbits(np.frombuffer(bits, np.uint8), count=stop, bitorder="little")
+    return np.where(present.view(bool), values, np.nan)[start:]
+
+
+def columns(folder: Path, table: str, names: Sequence[str]) -> Iterator[list[NDArray[Any]]]:
+    """The named columns of each part that has rows."""
+    for part in chunks(folder, table, names):
+        if len(part):
+            yield [as_array(part[name]) for name in names]
+
+
+def causes(part: Path) -> NDArray[Any]:
+    """The code of each job's cause. Where a table has no such column, the outcome tells it."""
+    file = open_part(part)
+    if "cause" in file.schema_arrow.names:
+        return as_array(file.read(["cause"], use_threads=False)["cause"], CAUSES)
+    outcome = read_part(part, ["outcome"])["outcome"]
+    return np.select([outcome == Outcome.FAILED, outcome == Outcome.LOST], [ERROR, CRASH], NO_CAUSE)
+
+
+def read_part(part: Path, names: Sequence[str]) -> Columns:
+    """`attempt` and `shard` are 0 where the run had no need of them."""
+    file = open_part(part)
+    absent = {"attempt", "shard"}.intersection(names).difference(file.schema_arrow.names)
+    table = file.read([name for name in names if name not in absent], use_threads=False)
+    zeros = np.zeros(file.metadata.num_rows, np.int32)
+    return {name: zeros if name in absent else as_array(table[name]) for name in names}
+
+
+def paired_parts(folder: Path) -> Iterator[tuple[Path, Path]]:
+    """Each part of the jobs that has rows, and the part that holds those jobs' copies."""
+    for part in parts(folder, JOBS):
+        if open_part(part).metadata.num_rows:
+            yield part, folder / COPIES / part.name
+
+
+class JobSeries:
+    """Makes a series of a whole run from what each part of its jobs gives."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._names = [part.name for part in parts(folder, JOBS)]
+        self._lengths = [open_part(folder / JOBS / name).metadata.num_rows for name in self._names]
+
+    def column(self, name: str, labels: Sequence[str] = OUTCOMES) -> Series:
+        def read(number: int) -> NDArray[Any]:
+            file = open_part(self._folder / JOBS / self._names[number])
+            return as_array(file.read([name], use_threads=False)[name], labels)
+
+        return self._joined(read)
+
+    def copies(self) -> Series:
+        """How many each job had."""
+        firsts = np.cumsum([0, *self._lengths])
+
+        def read(number: int) -> NDArray[Any]:
+            job = read_part(self._folder / COPIES / self._names[number], ["job"])["job"]
+            counts = np.bincount(job - firsts[number], minlength=self._lengths[number])
+            return counts.astype(np.int16)
+
+        return self._joined(read)
+
+    def _joined(self, read: Callable[[int], NDArray[Any]]) -> Series:
+        return joined(self._lengths, read, self._folder)
+
+
+def rows_of(columns: Columns, chosen: NDArray[Any]) -> Columns:
+    return {name: column[chosen] for name, column in columns.items()}

@@ -1,0 +1,35 @@
+"""Totals over a run's tables, read part by part."""
+
+from pathlib import Path
+
+import numpy as np
+
+from analysis.traces.columns import causes, columns, paired_parts
+from analysis.traces.tables import COPIES
+from dispatcher.job import CAUSES
+from servers.messages import MAX_COPIES
+
+
+def time_cancelling(folder: Path) -> float:
+    """The server time spent paying Z."""
+    total = 0.0
+    for end, release_due, released in columns(folder, COPIES, ["end", "release_due", "released"]):
+        total += float(np.nansum((released - end)[np.isfinite(release_due)]))
+    return total
+
+
+def count_failures(folder: Path) -> dict[str, int]:
+    """The jobs that failed or were lost, by cause."""
+    counts = np.zeros(len(CAUSES), np.int64)
+    for part, _ in paired_parts(folder):
+        counts += np.bincount(causes(part), minlength=len(CAUSES))
+    return dict(zip(CAUSES[1:], counts[1:].tolist(), strict=True))
+
+
+def count_races(folder: Path, needed: int, per_attempt: int) -> int:
+    """The copies that started beyond their attempt's first `needed`."""
+    races = 0
+    for job, copy, start in columns(folder, COPIES, ["job", "copy", "start"]):
+        attempt = (job * MAX_COPIES + copy // per_attempt)[np.isfinite(start)]
+        races += int(np.maximum(np.unique(attempt, return_counts=True)[1] - needed, 0).sum())
+    return races
