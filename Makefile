@@ -13,7 +13,7 @@ QUICK := tests/workloads/logs/test_rows.py tests/testbed/cli tests/testbed/folde
 	tests/testbed/commands/report/test_reporting.py tests/testbed/commands/report/test_terminal.py \
 	tests/testbed/commands/sweep/test_sweeping.py tests/testbed/commands/sweep/test_showing.py \
 	tests/analysis/sweeps tests/testbed/engines/emulator/work/test_http.py \
-	tests/analysis/models/test_published.py tests/analysis/models/matrix/test_numerics.py \
+	tests/analysis/models/formulas/test_published.py tests/analysis/models/formulas/matrix/test_numerics.py \
 	tests/analysis/statistics tests/workloads/distributions tests/workloads/tables
 QUICK_NEEDS := duckdb hypothesis jsonschema pytest trustme
 PYTHON313 ?= python3.13
@@ -39,7 +39,7 @@ test-wheel: .venv-wheel/bin/python
 	rm -rf build
 	.venv-wheel/bin/python -m pip wheel --quiet --disable-pip-version-check --no-deps -w build/wheel .
 	.venv-wheel/bin/python $(PIP) --force-reinstall --no-deps build/wheel/*.whl
-	.venv-wheel/bin/python $(PIP) build/wheel/*.whl hypothesis pytest
+	.venv-wheel/bin/python $(PIP) build/wheel/*.whl hypothesis mypy pytest
 	PYTHONMALLOC=debug .venv-wheel/bin/pytest -q -o pythonpath= $(ON_WHEEL)
 
 # Each `>=` in pyproject.toml becomes `==`, for the build too. What those need in turn is the newest.

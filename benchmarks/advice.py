@@ -17,10 +17,9 @@ from time import process_time
 import numpy as np
 
 import testbed
-from analysis.measure.window import choose_window
 from analysis.statistics import UNKNOWN
 from testbed.engines.twin import stability_of, twin_jobs
-from testbed.runs.reference_twins import measure_twin
+from testbed.runs.measuring import measure_twin
 from testbed.scenario import load_scenario
 
 LONGER = 8
@@ -69,7 +68,7 @@ def long_run(data, option, goal, at_least):
     run = twin_jobs(scenario, min(jobs, MOST_JOBS), stability=stability)
     if run.status != "complete":
         return UNKNOWN
-    return measure_twin(scenario, run, choose_window(run.jobs), stability).of(goal)
+    return measure_twin(scenario, run, stability).figures.of(goal)
 
 
 def check(data, goal, policies):

@@ -25,7 +25,7 @@ from analysis.traces.tables import Jobs
 from dispatcher.block import ARRIVAL, COPIES_FROM
 from dispatcher.feed import DRAWN_AT_ONCE, Feed
 from testbed.engines.twin import stability_of, twin_jobs
-from testbed.runs.reference_twins import measure_twin
+from testbed.runs.measuring import measure_twin
 from testbed.scenario import load_scenario
 
 EXPONENTIAL = {"kind": "exponential", "mean": 1}
@@ -120,9 +120,9 @@ def measured(scenario, stability, seed, count):
             lindley(scenario, count),
             premises_of(scenario, scenario.run.tolerance, stability),
         )
-        return measure(jobs, choose_window(jobs), jobs.cost.sum(), premises)
+        return measure(jobs, choose_window(jobs), 0, premises)
     run = twin_jobs(scenario, count, stability=stability)
-    return measure_twin(scenario, run, choose_window(run.jobs), stability)
+    return measure_twin(scenario, run, stability).figures
 
 
 def right_values(scenario, stability):

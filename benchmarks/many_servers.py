@@ -23,7 +23,7 @@ import numpy as np
 from analysis.models import Forecast, predict
 from analysis.models.formulas.many_servers import NAMES
 from analysis.models.formulas.mean_field.limit import capacity
-from analysis.results.summary import QUANTILES
+from analysis.results.metrics import QUANTILES
 from analysis.statistics import mean_of, quantile_of
 from analysis.statistics.memory import memory_of
 from analysis.traces.tables import Outcome

@@ -11,7 +11,7 @@ import sys
 import numpy as np
 
 from analysis.models import predict
-from analysis.results.summary import QUANTILES
+from analysis.results.metrics import QUANTILES
 from analysis.traces.tables import Outcome
 from testbed.engines.twin import twin_jobs
 from testbed.scenario import load_scenario

@@ -14,10 +14,9 @@ from typing import Any
 
 from trials import Trials, heading, row
 
-from analysis.measure.window import choose_window
 from testbed.engines.emulator.time_unit import choose_time_unit
 from testbed.engines.twin import stability_of, twin_jobs
-from testbed.runs.reference_twins import measure_twin
+from testbed.runs.measuring import measure_twin
 from testbed.scenario import load_scenario
 
 METRICS = {"mean": "mean", "p95": "p95", "reliability": "reliability", "copies": "copies_per_job"}
@@ -30,7 +29,7 @@ def twin(cases: dict[str, Any]) -> None:
     for name, case in cases.items():
         scenario = load_scenario(case["scenario"])
         run = twin_jobs(scenario, case["jobs"])
-        found = measure_twin(scenario, run, choose_window(run.jobs), stability_of(scenario))
+        found = measure_twin(scenario, run, stability_of(scenario)).figures
         cells = []
         for key, metric in METRICS.items():
             ours, (theirs, half) = found.of(metric), case["simulated"][key]

@@ -81,3 +81,24 @@ def twin() -> None:
         partial(_twin, 10_000, two),
         lambda seed: _twin(100, two, seed)[0],
     )
+
+
+def bare() -> None:
+    """`simulate` of 2,000 jobs in a warm process, with and without `bare`."""
+    heading("2,000 jobs", "Whole (ms)", "Bare (ms)", "Whole ÷ bare", "With both tables")
+    for name in ("riq", "redundancy-d", "random", "primaries-first", "pooled-service"):
+        times = []
+        for seed in range(6):  # The first warms the process up.
+            changes = {"run.jobs": 2000, "seed": seed}
+            with tempfile.TemporaryDirectory() as folder:
+                began = perf_counter()
+                testbed.simulate(name, changes, out=folder)
+                between = perf_counter()
+            again = perf_counter()
+            result = testbed.simulate(name, changes, bare=True)
+            ran = perf_counter()
+            assert len(result.copies) >= len(result.jobs) == 2000
+            times.append((between - began, ran - again, perf_counter() - again))
+        whole, alone, _ = ([1000 * each[at] for each in times[1:]] for at in range(3))
+        ratios = ([each[0] / each[at] for each in times[1:]] for at in (1, 2))
+        row(name, spread(whole, ",.0f"), spread(alone, ".1f"), *(spread(r, ".0f") for r in ratios))

@@ -32,6 +32,11 @@ def is_stationary(system: System) -> bool:
     return system.workload.arrivals.kind != "trace" and not system.servers.faults
 
 
+def is_extendable(system: System) -> bool:
+    """Whether more jobs would be more of the same, unlike a trace or a schedule of faults."""
+    return is_stationary(system) and system.workload.rows is None
+
+
 def drops_jobs(system: System) -> bool:
     """Whether a job can fail for being slow, or for finding a long queue."""
     return system.patience < inf or system.servers.queue_limit is not None

@@ -23,13 +23,21 @@ def duration_text(seconds: float, digits: int = 12) -> str:
     return f"{seconds * 1000:.{digits}g}ms" if seconds < 1 else f"{seconds:.{digits}g}s"
 
 
+def significant(value: float, digits: int, sign: str = "-") -> str:
+    """So many digits at most, with an exponent only at the extremes. `sign` is as in `format`."""
+    rounded = float(f"{value:.{digits}g}")
+    if rounded and not 1e-4 <= abs(rounded) < 1e7:
+        return f"{rounded:{sign}.{digits}g}"
+    return f"{rounded:{sign},.12g}" if rounded else "0"
+
+
 def shown(value: float, unit: str | None, *, rate: bool = False, digits: int = 3) -> str:
     """A time or a rate of jobs for people, given the scenario's unit: `80 ms`, `900 jobs/s`.
 
     Without a unit, a time is the bare number, and a rate is in `jobs per time unit`.
     """
     if unit is None:
-        return f"{value:.{digits}g}{' jobs per time unit' * rate}"
+        return significant(value, digits) + " jobs per time unit" * rate
     value = float(f"{value:.{digits}g}")  # first, so that 0.9999 is 1 s and not 1,000 ms
     scale, name = (1, "jobs/s") if rate else (1000, "ms") if abs(value) < 1 else (1, "s")
-    return f"{value * scale:,.12g} {name}"
+    return f"{significant(value * scale, digits)} {name}"

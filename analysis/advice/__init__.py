@@ -6,11 +6,11 @@ from analysis.advice.evaluator import Evaluator, Simulated
 from analysis.advice.goal import Goal
 from analysis.advice.judgement import Advice, judge, with_loads
 from analysis.advice.options import options_for
+from analysis.advice.output import as_json
 from analysis.advice.runtime_model import second_opinion
 from analysis.advice.safety import judge_safely, safer_retries
 from analysis.advice.survival import survival
 from analysis.advice.targets import target_for
-from analysis.advice.wording import as_json
 
 __all__ = [
     "MORE_TRAFFIC",

@@ -2,21 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
 
 from analysis.advice.goal import Goal
+from analysis.results.advice import ConditionCode
 from dispatcher.system import System
 from dispatcher.variants import at_load, has_spare_copies
 
 MORE_TRAFFIC = 0.1
 """A config goes into production, where the load is never quite the scenario's."""
 
-Code = Literal["as-given", "other-runtime", "more-traffic", "servers-run-on", "servers-stop"]
-
 
 @dataclass(frozen=True)
 class Condition:
-    code: Code
+    code: ConditionCode
     phrase: str
     """It completes "It collapses ..."."""
     system: System

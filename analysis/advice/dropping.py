@@ -7,11 +7,10 @@ tenth of those beyond the percentile, or what would make 1% of the mean.
 
 from math import inf, isnan
 
-import numpy as np
-
-from analysis.advice.evaluator import Assessment
+from analysis.advice.evaluator import Assessment, pair_of
 from analysis.advice.goal import Goal
-from analysis.statistics import Estimate, mean_of
+from analysis.statistics import Estimate
+from analysis.traces.series import greatest
 
 _MOST_MARGIN = 1e-3
 _OF_THE_TAIL = 0.1
@@ -20,15 +19,10 @@ _OF_THE_MEAN = 0.01
 
 def excess_drops(goal: Goal, found: Assessment, rival: Assessment) -> Estimate | None:
     """The share of jobs that `found` drops and `rival` doesn't, if that is enough to matter."""
-    ours, theirs = found.reliability, rival.reliability
-    excess = theirs.value - ours.value
+    excess = rival.reliability.value - found.reliability.value
     if isnan(excess) or excess <= _margin(goal, rival):
         return None
-    if found.responses is None or rival.responses is None or found.jobs != rival.jobs:
-        return Estimate(excess, theirs.low - ours.high, theirs.high - ours.low)
-    span = slice(max(found.warmup, rival.warmup), min(len(found.responses), len(rival.responses)))
-    extra = np.isnan(found.responses[span]).astype(float) - np.isnan(rival.responses[span])
-    return mean_of(extra).centred(excess) if len(extra) else Estimate(excess, -inf, inf)
+    return pair_of(goal, found, rival).more_failures()
 
 
 def drops_more(goal: Goal, found: Assessment, rival: Assessment) -> bool:
@@ -41,5 +35,6 @@ def _margin(goal: Goal, rival: Assessment) -> float:
     """A share of the slowest jobs that is too small to move the goal."""
     if goal.level is not None:
         return min(_OF_THE_TAIL * (1 - goal.level), _MOST_MARGIN)
-    slowest = 0.0 if rival.responses is None else np.fmax.reduce(rival.responses, initial=0.0)
+    values = rival.sample.series.get(goal.quantity)
+    slowest = 0.0 if values is None else greatest(values, 0.0)
     return min(_OF_THE_MEAN * rival.goal.value / slowest if slowest else inf, _MOST_MARGIN)

@@ -10,24 +10,23 @@ same load, or down to 50 if they have over 16 slots. The intervals then widen by
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from math import hypot, inf
+from math import inf, nan
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from analysis.advice.goal import Goal
-from analysis.measure.measurement import measure
-from analysis.measure.premises import premises_of
-from analysis.measure.window import Window, choose_window
+from analysis.measure.pair import Pair, Sample
+from analysis.measure.premises import share_of_limit
+from analysis.measure.recipe import Recipe
 from analysis.models import Forecast, Prediction, predict
 from analysis.stability import Player, Stability, assess, find_tipping
 from analysis.stability.filling import MOST_JOBS
-from analysis.statistics import UNKNOWN, Estimate, paired_quantile_ratio, paired_ratio
-from analysis.statistics.memory import Memory, longest
+from analysis.statistics import UNKNOWN, Estimate
+from analysis.statistics.estimate import exactly
 from analysis.traces.tables import Jobs
 from dispatcher.system import System
-from dispatcher.variants import drops_jobs, is_stationary, shrunk
-from workloads.streams import Floats
+from dispatcher.variants import drops_jobs, shrunk
 
 T = TypeVar("T")
 
@@ -58,6 +57,9 @@ class Simulated(Protocol):
     @property
     def status(self) -> str: ...
 
+    @property
+    def cancelling(self) -> float: ...
+
 
 Spread = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 """Gives the results of some tasks. Any but the first may run in another process."""
@@ -65,10 +67,6 @@ Spread = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 
 def in_turn(tasks: Sequence[Callable[[], Any]]) -> list[Any]:
     return [task() for task in tasks]
-
-
-def exactly(value: float) -> Estimate:
-    return Estimate(value, value, value)
 
 
 @dataclass(frozen=True)
@@ -85,10 +83,10 @@ class Assessment:
     unstable: bool = False
     jobs: int = 0
     """The length of the twin run, if there was one."""
-    responses: Floats | None = None
-    """Job by job, NaN for one that failed. Only when the twin gave the goal."""
-    warmup: int = 0
-    memory: Memory | None = None
+    sample: Sample = field(default_factory=Sample)
+    """Job by job. It is empty unless the twin gave the goal."""
+    mean: float = nan
+    """Of the response, whatever the goal."""
 
     @property
     def exact(self) -> bool:
@@ -113,10 +111,7 @@ class Evaluator:
     out_of_time: Callable[[], bool] = lambda: False
     """Once this is true, work that the ranking doesn't depend on is left out."""
     spread: Spread = in_turn
-    warmup: Callable[[int], int | None] = lambda _: None
-    """How many of so many jobs the scenario leaves out, or None if that is to be detected."""
-    tolerance: float = 0.05
-    """The drift within a run that counts as a trend."""
+    recipe: Recipe = field(default_factory=Recipe)
     shrank_to: int | None = field(default=None, init=False)
     _forecasts: dict[str, Forecast] = field(default_factory=dict, init=False)
     _stabilities: dict[str, Stability] = field(default_factory=dict, init=False)
@@ -148,7 +143,8 @@ class Evaluator:
     def forecast(self, system: System) -> Forecast:
         key = repr(system)
         if key not in self._forecasts:
-            forecast = predict(system, percentiles=self.goal.level is not None)
+            tails = self.goal.level is not None and self.goal.quantity == "response"
+            forecast = predict(system, percentiles=tails, more=[self.goal.metric])
             self._forecasts[key] = replace(forecast, tails={})  # which can't be pickled
         return self._forecasts[key]
 
@@ -183,7 +179,7 @@ class Evaluator:
             filled = _FILLS * slots * min(system.load, 1)
             jobs = max(jobs, min(filled, _LONGEST_SHORT_RUN * self.effort))
         jobs /= max(system.policy.looks(system.widest) * system.shards / _WIDE, 1)
-        return int(min(max(jobs, 500) + (self.warmup(0) or 0), self.most_jobs))
+        return int(min(max(jobs, 500) + (self.recipe.warmup_of(system, 0) or 0), self.most_jobs))
 
     def run(self, system: System, jobs: int, to_the_end: bool = False) -> Simulated:
         small = self._for_twin(system)
@@ -215,6 +211,7 @@ class Evaluator:
             known.get("cost", UNKNOWN),
             known.get("reliability", UNKNOWN),
             _fixed_copies(system),
+            mean=known.get("mean", UNKNOWN).value,
         )
 
     def by_approximation(self, system: System) -> Assessment | None:
@@ -230,7 +227,8 @@ class Evaluator:
             for p in (goal, cost)
         )
         figure = figure.doubted(APPROXIMATE)
-        return Assessment(figure, goal.model, spent, exactly(1), _fixed_copies(system))
+        mean = found.value if (found := forecast.best("mean")) else nan
+        return Assessment(figure, goal.model, spent, exactly(1), _fixed_copies(system), mean=mean)
 
     def by_twin(self, system: System, length: int, known: Stability | None = None) -> Assessment:
         """The figures and the doubts that `simulate` would give. `known` spares the trials."""
@@ -241,13 +239,14 @@ class Evaluator:
         jobs, small = run.jobs, self._for_twin(system)
         if run.status == "unstable":
             return replace(UNSTABLE, jobs=len(jobs))
-        warmup = self.warmup(len(jobs))
-        window = choose_window(jobs, 0 if warmup is None and not is_stationary(system) else warmup)
-        premises = premises_of(small, self.tolerance, known)
-        found = measure(jobs, window, 0, premises)
+        recipe = replace(self.recipe, metrics=(self.goal.metric,))
+        measured = recipe.measure(small, jobs, run.cancelling, known)
+        found = measured.figures
         # The limit for many servers is off by about a constant over their number.
         missing = 1 / small.servers.count - 1 / system.servers.count
-        bias = system.policy.looks(system.widest) * missing / (2 * (1 - premises.load))
+        bias = (
+            system.policy.looks(system.widest) * missing / (2 * (1 - share_of_limit(small, known)))
+        )
         return Assessment(
             found.of(self.goal.metric).widened(min(bias, 1)),
             TWIN,
@@ -255,40 +254,25 @@ class Evaluator:
             found.of("reliability") if can_fail(system) else exactly(1),
             found.of("copies_per_job"),
             jobs=len(jobs),
-            responses=jobs.response[: window.stop],
-            warmup=window.start,
-            memory=found.memory,
+            sample=measured.sample(self.goal.metric),
+            mean=found.of("mean").value,
         )
 
     def ratio(self, top: Assessment, base: Assessment) -> Estimate:
         """One goal over another, paired job by job where the twin gave both."""
-        a, b, level = top.goal, base.goal, self.goal.level
-        if not (0 < a.value < inf and 0 < b.value < inf):
-            if a.value == b.value:
-                return exactly(1) if a.value == 0 else UNKNOWN
-            if np.isnan(a.value + b.value):
-                return UNKNOWN
-            return exactly(inf if a.value > b.value else 0)
-        ratio, doubt = a.value / b.value, a.doubt or b.doubt
-        if top.responses is not None and base.responses is not None and top.jobs == base.jobs:
-            span = Window(max(top.warmup, base.warmup), top.jobs).span
-            ours, theirs = top.responses[span], base.responses[span]
-            memories = top.memory, base.memory
-            paired = (
-                paired_ratio(ours, theirs, longest(*memories))
-                if level is None
-                else paired_quantile_ratio(ours, theirs, level, memories)
-            )
-            if paired.value > 0:  # its warm-up is the longer of the two, so it is a little off
-                return replace(paired.scaled(ratio / paired.value), doubt=doubt)
-        below = hypot(1 - a.low / a.value, b.high / b.value - 1)
-        above = hypot(a.high / a.value - 1, 1 - b.low / b.value)
-        degrees = min(a.degrees, b.degrees)
-        return Estimate(ratio, ratio / (1 + below), ratio * (1 + above), degrees, doubt)
+        return pair_of(self.goal, top, base).ratio(self.goal.metric)
 
     def _for_twin(self, system: System) -> System:
         fitting = max(_TWIN_SLOTS // system.servers.slots, _FEWEST_TWIN_SERVERS)
         return shrunk(system, int(min(fitting, _TWIN_SERVERS) * max(self.effort, 1)))
+
+
+def pair_of(goal: Goal, own: Assessment, base: Assessment) -> Pair:
+    ours, theirs = (
+        replace(each.sample, figures={goal.metric: each.goal, "reliability": each.reliability})
+        for each in (own, base)
+    )
+    return Pair(ours, theirs, same_jobs=own.jobs == base.jobs)
 
 
 def can_fail(system: System) -> bool:

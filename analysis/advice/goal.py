@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 from math import inf, nan
 
-from analysis.results.summary import QUANTILES
-from workloads.errors import InputError, suggest
+from analysis.results.metrics import checked_metric, level_of, metric_of
+from workloads.errors import InputError
 from workloads.units import Dimension, quantity
-
-METRICS = ("mean", *QUANTILES)
 
 
 @dataclass(frozen=True)
 class Goal:
-    """A figure of the response to make small, within limits."""
+    """A figure of the jobs to make small, within limits."""
 
     metric: str = "mean"
     max_cost: float | None = None
@@ -36,9 +34,10 @@ class Goal:
         unit: str | None = None,
     ) -> "Goal":
         """From what a user typed, such as "p99", "1.5x" and "99.9%". `unit` is the scenario's."""
-        name = str(metric).strip().lower().replace("p99.9", "p999")
-        if name not in METRICS:
-            raise InputError(f"goal: unknown goal '{metric}'; {suggest(name, METRICS)}")
+        try:
+            name = checked_metric(metric)
+        except ValueError as error:
+            raise InputError(f"goal: unknown goal; {error}") from None
         cost, relative = _number(max_cost, "x×")
         if unit and cost is not None and not relative:
             time = quantity(max_cost)
@@ -68,7 +67,12 @@ class Goal:
     @property
     def level(self) -> float | None:
         """The quantile's level, or None for the mean."""
-        return QUANTILES.get(self.metric)
+        return level_of(self.metric)
+
+    @property
+    def quantity(self) -> str:
+        """What the metric is a figure of."""
+        return found.quantity if (found := metric_of(self.metric)) else "response"
 
 
 def _number(value: float | str | None, units: str) -> tuple[float | None, bool]:

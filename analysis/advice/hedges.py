@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from math import isfinite
-from typing import Any
 
 import numpy as np
 
 from analysis.advice.judgement import Advice
 from analysis.advice.ranking import Entry, beats, extra_requests
+from analysis.results.advice import BestHedge
+from analysis.results.metrics import short_name
 from analysis.statistics.estimate import finite
+from analysis.text.figures import amount, change
+from analysis.traces.series import known, whole
 from workloads.phrases import shown
 
 _MOST_OF_THE_GAIN = 0.75
@@ -21,10 +24,9 @@ def delay_of(entry: Entry) -> float | None:
     level = entry.option.settings.get("quantile")
     if entry.option.delay is not None or not level:
         return entry.option.delay
-    if found.responses is None or system.attempts > 1 or system.fanout:
+    if not found.sample.series or system.attempts > 1 or system.fanout:
         return None
-    responses = found.responses[found.warmup :]
-    responses = responses[np.isfinite(responses)]
+    responses = whole(known(found.sample.series["response"][found.sample.window.span]))
     return float(np.quantile(responses, level)) if len(responses) else None
 
 
@@ -35,7 +37,7 @@ def _hedges(advice: Advice) -> list[Entry]:
     return sorted(allowed, key=lambda entry: entry is not advice.winner)
 
 
-def best_hedge(advice: Advice) -> dict[str, Any] | None:
+def best_hedge(advice: Advice) -> BestHedge | None:
     for entry in _hedges(advice)[:1]:
         extra = finite(extra_requests(entry, advice.plain).value)
         return {"name": entry.option.name, "delay": delay_of(entry), "extra_requests": extra}
@@ -51,13 +53,13 @@ def on_hedging(advice: Advice, metric: str) -> Iterator[str]:
     if best is advice.winner:
         yield f"Hedge {_terms(best, advice)}."
     elif beats(best.ratio):
-        yield f"The best hedge goes {_terms(best, advice)}, for a {_figure(best, metric)}."
+        yield f"The best hedge goes {_terms(best, advice)}, for a {_figure(best, advice, metric)}."
     else:
         yield f"No hedge was shown to help. The best goes {_terms(best, advice)}."
     if thrifty := _thrifty(hedges, advice):
         yield (
-            f"To send fewer, hedge {_terms(thrifty, advice)}, for a {_figure(thrifty, metric)}. "
-            "--max-extra sets a cap."
+            f"To send fewer, hedge {_terms(thrifty, advice)}, for a "
+            f"{_figure(thrifty, advice, metric)}. --max-extra sets a cap."
         )
 
 
@@ -89,6 +91,7 @@ def _terms(entry: Entry, advice: Advice) -> str:
     return f"{when}{copies}" + f", which sends {more}" * isfinite(extra)
 
 
-def _figure(entry: Entry, metric: str) -> str:
-    change = f" ({entry.ratio.value - 1:+.0%})" * (entry.ratio.value > 0)
-    return f"{metric} of {shown(entry.found.goal.value, entry.option.system.unit)}{change}"
+def _figure(entry: Entry, advice: Advice, metric: str) -> str:
+    against = f" ({change(entry.ratio.value - 1)})" * (entry.ratio.value > 0)
+    value = amount(entry.found.goal.value, advice.scale, metric)
+    return f"{short_name(metric)} of {value}{against}"

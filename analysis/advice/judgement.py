@@ -9,7 +9,7 @@ from functools import partial
 from math import inf, isnan
 
 from analysis.advice.delays import DelaySearch
-from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator, exactly
+from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator
 from analysis.advice.options import Option, distinct
 from analysis.advice.ranking import (
     DROPS_MORE,
@@ -25,6 +25,8 @@ from analysis.advice.stability import Load, quick_limit, searched_limit
 from analysis.advice.threshold import Threshold, find_threshold
 from analysis.stability import Stability
 from analysis.stability.assessment import UNTESTED
+from analysis.statistics.estimate import exactly
+from analysis.text.scale import Scale
 from dispatcher.variants import drops_jobs, has_loads
 
 _ROUNDS = ((6, 50, 16), (3, 70, 16))
@@ -56,6 +58,12 @@ class Advice:
     """Whether some of the others' threshold loads were left out for lack of time."""
     forgone: Entry | None = None
     """The option that would win, if servers were sure to do as the scenario says."""
+
+    @property
+    def scale(self) -> Scale:
+        """That of a run of the winner."""
+        leader = self.winner or self.entries[0]
+        return Scale.fitting(leader.option.system.unit, [leader.found.mean])
 
 
 def glance(evaluator: Evaluator, options: list[Option]) -> Advice:

@@ -5,14 +5,16 @@ from math import inf, isfinite, isnan
 
 from analysis.advice.conditions import Condition, demands
 from analysis.advice.dropping import drops_more, excess_drops
-from analysis.advice.evaluator import APPROXIMATE, UNSTABLE, Assessment, Evaluator, exactly
+from analysis.advice.evaluator import APPROXIMATE, UNSTABLE, Assessment, Evaluator
 from analysis.advice.options import Option
 from analysis.advice.stability import Load
 from analysis.advice.threshold import Threshold
 from analysis.measure.measurement import TRENDING
+from analysis.results.advice import Exclusion
 from analysis.stability import Stability
 from analysis.stability.assessment import NEAR_THE_LIMIT, UNTESTED
 from analysis.statistics import UNKNOWN, Estimate
+from analysis.statistics.estimate import exactly
 from analysis.statistics.means import TOO_FEW
 from dispatcher.variants import drops_jobs
 
@@ -27,7 +29,22 @@ _SAME = 1e-3
 _HARM = 1.1
 """A ratio to one copy above this counts as harm, even if a run can't be sure of it."""
 _JOBS_FOR_HARM = 20_000
-DROPS_MORE = "drops more jobs"
+
+
+@dataclass(frozen=True)
+class Excluded:
+    """Why an option can't win."""
+
+    code: Exclusion
+    text: str
+
+
+DROPS_MORE = Excluded("drops-more", "drops more jobs")
+_DOUBTS = {
+    "metastable": Excluded("metastable", "is metastable"),
+    "collapsed": Excluded("collapsed", "collapses"),
+    "undecided": Excluded("undecided", NEAR_THE_LIMIT),
+}
 
 
 @dataclass(eq=False)
@@ -41,8 +58,7 @@ class Entry:
     threshold: Threshold | None = None
     ratio: Estimate = UNKNOWN
     """Its goal over one copy's."""
-    excluded: str | None = None
-    """Why it can't win."""
+    excluded: Excluded | None = None
     borderline: str | None = None
     """The constraint that lies within its interval."""
     fragile: Condition | None = None
@@ -165,19 +181,22 @@ def _put_success_first(evaluator: Evaluator, allowed: list[Entry]) -> None:
             entry.may_drop_more = surest
 
 
-def _constraints(evaluator: Evaluator, entry: Entry, plain: Entry) -> tuple[str | None, str | None]:
+def _constraints(
+    evaluator: Evaluator, entry: Entry, plain: Entry
+) -> tuple[Excluded | None, str | None]:
     """The constraint that an option breaks, and one that it only just meets or breaks."""
     goal, found = evaluator.goal, entry.found
     if found.unstable:
-        return "unstable", None
+        return Excluded("unstable", "unstable"), None
     if entry.stability.doubt:
-        words = {"metastable": "is metastable", "collapsed": "collapses"}
-        return words.get(entry.stability.finding, NEAR_THE_LIMIT), None
+        return _DOUBTS[entry.stability.finding], None
     if not isfinite(found.goal.value):
-        return "no job succeeded" if isnan(found.goal.value) else f"infinite {goal.metric}", None
+        why = "no job succeeded" if isnan(found.goal.value) else f"infinite {goal.metric}"
+        return Excluded("no-figure", why), None
     if condition := entry.fragile:
         fault = "may not keep up" if condition.code == "more-traffic" else "may collapse"
-        return f"{'does harm' if entry.harmful else fault} {condition.phrase}", None
+        why = f"{'does harm' if entry.harmful else fault} {condition.phrase}"
+        return Excluded("fragile", why), None
     margins = {}
     if goal.max_cost is not None:
         cap = goal.max_cost * (_plain_cost(plain) if goal.relative_cost else 1)
@@ -189,7 +208,8 @@ def _constraints(evaluator: Evaluator, entry: Entry, plain: Entry) -> tuple[str 
         margins["the floor on reliability"] = Estimate(
             floor - share.value, floor - share.high, floor - share.low
         )
-    broken = (f"breaks {name}" for name, over in margins.items() if over.value > 1e-9)
+    over_limits = (name for name, over in margins.items() if over.value > 1e-9)
+    broken = (Excluded("over-limit", f"breaks {name}") for name in over_limits)
     close = (name for name, over in margins.items() if over.low < 0 < over.high)
     return next(broken, None), next(close, None)
 

@@ -12,10 +12,11 @@ from math import inf
 
 import numpy as np
 
-from analysis.advice.evaluator import TWIN, Evaluator, can_fail, exactly
+from analysis.advice.evaluator import TWIN, Evaluator, can_fail
 from analysis.stability import Stability
 from analysis.stability.trial import try_at
 from analysis.statistics import Estimate, mean_of
+from analysis.statistics.estimate import exactly
 from dispatcher.system import System
 from dispatcher.variants import at_load, drops_jobs, has_spare_copies, servers_alike, with_arrivals
 from workloads.arrivals import Poisson

@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from analysis.advice.conditions import Condition, more_traffic, other_cancelling
-from analysis.advice.evaluator import Assessment, Evaluator, exactly
+from analysis.advice.evaluator import Assessment, Evaluator
 from analysis.advice.judgement import Advice
 from analysis.advice.runtime_model import contrast
+from analysis.measure.pair import Sample
 from analysis.stability import Stability
 from analysis.statistics import Estimate
+from analysis.statistics.estimate import exactly
 from dispatcher.system import System
 
 _SHORT_RUNS = 3
@@ -62,4 +64,4 @@ def _under(evaluator: Evaluator, condition: Condition, plain: System) -> Surviva
     if system.policy != plain.policy:
         one = system.model_copy(update={"policy": plain.policy})
         ratio = evaluator.ratio(found, evaluator.figures(one, jobs))
-    return Survival(condition, replace(found, responses=None), ratio, evaluator.tipping(system))
+    return Survival(condition, replace(found, sample=Sample()), ratio, evaluator.tipping(system))

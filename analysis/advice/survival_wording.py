@@ -1,29 +1,14 @@
-"""What the winner survives, and what safety cost, in sentences and as JSON."""
+"""What the winner survives, and what safety cost, in sentences."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from analysis.advice.judgement import Advice
 from analysis.advice.ranking import beats, loses
 from analysis.advice.survival import Survival
+from analysis.results.metrics import short_name
+from analysis.text.changes import size_text
+from analysis.text.figures import amount
 from dispatcher.client_schema import Retry, Share
-from workloads.phrases import shown
-
-
-def as_row(row: Survival) -> dict[str, Any]:
-    found = row.found
-    return {
-        "condition": row.condition.code,
-        "phrase": row.condition.phrase,
-        "collapses": row.collapses,
-        "stability": row.stability.as_json(),
-        "source": found.source,
-        "exact": found.exact,
-        "unstable": found.unstable,
-        "goal": found.goal.as_json(),
-        "ratio": row.ratio.as_json(),
-        "reliability": found.reliability.as_json(),
-    }
 
 
 def on_collapse(rows: Sequence[Survival]) -> Iterator[str]:
@@ -60,16 +45,16 @@ def on_retries(retries: Retry | None) -> Iterator[str]:
 def on_forgone(advice: Advice, metric: str) -> Iterator[str]:
     """What the user's word that servers stop would gain."""
     bold, safe = advice.forgone, advice.winner
-    if not (bold and bold.fragile and bold.fragile.code == "servers-run-on"):
+    if not (bold and bold.excluded and bold.fragile and bold.fragile.code == "servers-run-on"):
         return
     goal = bold.found.goal.value
     gain = ""
     if safe and 0 < goal < safe.found.goal.value:
-        gain = f", {1 - goal / safe.found.goal.value:.0%} below that of {safe.option.name}"
+        gain = f", {size_text(goal / safe.found.goal.value - 1)} below that of {safe.option.name}"
     elif safe:
         yield "--servers-stop would gain nothing here."
         return
     yield (
         f"If your servers stop work on a cancel, --servers-stop allows {bold.option.name}, with "
-        f"{metric} {shown(goal, bold.option.system.unit)}{gain}. It {bold.excluded}."
+        f"{short_name(metric)} {amount(goal, advice.scale, metric)}{gain}. It {bold.excluded.text}."
     )

@@ -11,9 +11,10 @@ from math import inf, isfinite, log
 from typing import Literal
 
 from analysis.advice.dropping import drops_more
-from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator, exactly
+from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator
 from analysis.stability import Stability
 from analysis.statistics import Estimate
+from analysis.statistics.estimate import exactly
 from dispatcher.system import System
 from dispatcher.variants import at_load, drops_jobs
 

@@ -1,130 +1,66 @@
-"""The advice in sentences, and as JSON."""
+"""The advice in sentences."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from math import ceil, isfinite, log10
-from typing import Any
+from math import isfinite
 
 from analysis.advice.dropping import drops_more
-from analysis.advice.evaluator import TWIN, Evaluator, can_fail
+from analysis.advice.evaluator import TWIN, can_fail
 from analysis.advice.goal import Goal
-from analysis.advice.hedges import best_hedge, delay_of, on_hedging
+from analysis.advice.hedges import on_hedging
 from analysis.advice.judgement import Advice
-from analysis.advice.notes import notes, runtime_model
-from analysis.advice.ranking import DROPS_MORE, Entry, beats, extra_requests, loses, unsettled
+from analysis.advice.notes import runtime_model
+from analysis.advice.ranking import DROPS_MORE, Entry, beats, loses, unsettled
 from analysis.advice.runtime_model import SecondOpinion
 from analysis.advice.survival import Survival
-from analysis.advice.survival_wording import as_row, on_collapse, on_forgone, on_retries
-from analysis.advice.targets import Target
+from analysis.advice.survival_wording import on_collapse, on_forgone, on_retries
+from analysis.results.metrics import short_name
 from analysis.statistics import Estimate
-from analysis.statistics.estimate import finite
+from analysis.text.changes import change_text
+from analysis.text.figures import amount, estimate_text
 from dispatcher.client_schema import Retry
 from dispatcher.system import System
 from dispatcher.variants import drops_jobs, has_loads
-from workloads.phrases import shown
+from workloads.phrases import share_text, shown
 
 _NAMED_TIES = 4
 _HEADROOM = 0.9
 _FEW_DROPS = 0.99
 
 
-def as_json(
+def answer(
     advice: Advice,
-    evaluator: Evaluator,
-    second: SecondOpinion | None = None,
-    target: Target | None = None,
-    survived: Sequence[Survival] = (),
-    retries: Retry | None = None,
-) -> dict[str, Any]:
-    """Everything that `testbed advise` says. An infinite or unknown number is null.
-
-    `retries` are the scenario's, if they had to be given a budget.
-    """
-    goal, winner = evaluator.goal, advice.winner
-    system = advice.plain.option.system
-    featured = advice.featured if has_loads(system) else []
-    headline, *rest = _verdict(advice, goal.metric)
-    return {
-        "load": finite(system.load),
-        "rate": system.rate,
-        "unit": system.unit,
-        "goal": goal.metric,
-        "max_cost": goal.max_cost,
-        "relative_cost": goal.relative_cost,
-        "min_reliability": goal.min_reliability,
-        "max_extra": goal.max_extra,
-        "replicate": winner.option.replicates if winner else None,
-        "winner": winner and winner.option.name,
-        "hedge": best_hedge(advice),
-        "baseline": advice.plain.option.name,
-        "ties": [entry.option.name for entry in advice.ties],
-        "answer": [
-            " ".join([headline, *on_collapse(survived), *on_retries(retries)]),
-            *rest,
-            *on_forgone(advice, goal.metric),
-            *on_hedging(advice, goal.metric),
-            *map(_loads, featured),
-            *runtime_model(advice, second),
-        ],
-        "warnings": [*_warnings(advice), *_losses(advice, goal)],
-        "notes": list(notes(advice, evaluator, target)),
-        "runtime": system.workload.runtime,
-        "other_runtime": second and _second(second),
-        "survives": [as_row(row) for row in survived],
-        "if_servers_stop": advice.forgone and advice.forgone.option.name,
-        "retry_budget": retries and retries.model_dump(mode="json")["budget"],
-        "options": [_entry(entry, advice.plain) for entry in advice.entries],
-        **(target.as_json(winner.option if winner else None) if target else {}),
-    }
+    metric: str,
+    second: SecondOpinion | None,
+    survived: Sequence[Survival],
+    retries: Retry | None,
+) -> list[str]:
+    headline, *rest = _verdict(advice, metric)
+    featured = advice.featured if has_loads(advice.plain.option.system) else []
+    return [
+        " ".join([headline, *on_collapse(survived), *on_retries(retries)]),
+        *rest,
+        *on_forgone(advice, metric),
+        *on_hedging(advice, metric),
+        *map(_loads, featured),
+        *runtime_model(advice, second),
+    ]
 
 
-def _second(second: SecondOpinion) -> dict[str, Any]:
-    winner = second.advice.winner
-    return {
-        "runtime": second.contrast.system.workload.runtime,
-        "replicate": winner.option.replicates if winner else None,
-        "winner": winner and winner.option.name,
-        "ratios": {entry.option.name: entry.ratio.as_json() for entry in second.advice.entries},
-    }
-
-
-def _entry(entry: Entry, plain: Entry) -> dict[str, Any]:
-    found, limit, threshold = entry.found, entry.limit, entry.threshold
-    return {
-        "name": entry.option.name,
-        "policy": entry.option.settings,
-        "given": entry.option.given,
-        "replicates": entry.option.replicates,
-        "source": found.source,
-        "exact": found.exact,
-        "jobs": found.jobs or None,
-        "goal": found.goal.as_json(),
-        "ratio": entry.ratio.as_json(),
-        "cost": found.cost.as_json(),
-        "reliability": found.reliability.as_json(),
-        "goodput": found.reliability.scaled(entry.option.system.rate).as_json(),
-        "copies_per_job": found.copies.as_json(),
-        "extra_requests": extra_requests(entry, plain).as_json(),
-        "delay": delay_of(entry),
-        "unstable": found.unstable,
-        "stability": entry.stability.as_json(),
-        "excluded": entry.excluded,
-        "unstable_load": limit and {**limit.estimate.as_json(), "source": limit.source},
-        "threshold_load": threshold
-        and {**threshold.load.as_json(), "finding": threshold.finding, "source": threshold.source},
-    }
+def warnings(advice: Advice, goal: Goal) -> list[str]:
+    return [*_warnings(advice), *_losses(advice, goal)]
 
 
 def _verdict(advice: Advice, metric: str) -> Iterator[str]:
     winner, plain = advice.winner, advice.plain
     if winner is None:
-        reasons = dict.fromkeys(entry.excluded or "" for entry in advice.entries)
+        reasons = dict.fromkeys(e.excluded.text for e in advice.entries if e.excluded)
         yield f"No option will do ({'; '.join(reasons)}). Add servers, or ask for less."
         return
-    name, value = winner.option.name, f"{metric} {_time(winner)}"
+    name, value = winner.option.name, f"{short_name(metric)} {_goal(winner, advice, metric)}"
     if winner is not plain:
         lead = "Replicate" if winner.option.replicates else "Don't replicate"
-        yield f"{lead}: use {name}, with {value}; {_against(winner, plain)}."
+        yield f"{lead}: use {name}, with {value}. {_against(winner, advice, metric)}"
     elif len(advice.entries) == 1:
         yield f"Don't replicate: there is nothing else to try here. Keep {name}, with {value}."
     else:
@@ -146,24 +82,18 @@ def _verdict(advice: Advice, metric: str) -> Iterator[str]:
         yield f"{name} can't be told apart from {', '.join(names[:_NAMED_TIES])}{more}.{hint}"
 
 
-def _time(entry: Entry) -> str:
-    unit = entry.option.system.unit
-    return shown(entry.found.goal.value, unit, digits=3 if unit else 4)
+def _goal(entry: Entry, advice: Advice, metric: str) -> str:
+    return estimate_text(entry.found.goal.as_json(), advice.scale, metric)
 
 
-def share_text(share: float) -> str:
-    """With enough digits to show how far from all it is."""
-    digits = min(max(ceil(-log10(1 - share)) - 1, 1), 5) if share < 1 else 0
-    return f"{share:.{digits}%}"
-
-
-def _against(entry: Entry, plain: Entry) -> str:
-    base, ratio = plain.option.name, entry.ratio
+def _against(entry: Entry, advice: Advice, metric: str) -> str:
+    plain = advice.plain
+    base, fault = plain.option.name, plain.excluded.text if plain.excluded else ""
     if not isfinite(plain.found.goal.value):
-        return f"without spare copies ({base}): {plain.excluded}"
-    change = f"{abs(1 - ratio.value):.0%} {'below' if ratio.value < 1 else 'above'}"
-    fault = f", which {plain.excluded}" if plain.excluded else ""
-    return f"that is {change} the {_time(plain)} of {base}{fault}"
+        return f"Without spare copies ({base}): {fault}."
+    theirs = amount(plain.found.goal.value, advice.scale, metric)
+    change = change_text(entry.ratio.scaled(1, -1).as_json())
+    return f"Against the {theirs} of {base}{f', which {fault}' * bool(fault)}, it {change}."
 
 
 def _rate(load: float, system: System) -> str:
@@ -214,8 +144,9 @@ def _warnings(advice: Advice) -> Iterator[str]:
     winner = advice.winner
     for entry in advice.entries:
         tempting = not winner or entry.found.goal.value <= winner.found.goal.value
-        if entry.stability.doubt and not entry.found.unstable and (tempting or entry.option.given):
-            yield f"{entry.option.name} {entry.excluded}: {entry.stability.reason}."
+        told = entry.stability.doubt and not entry.found.unstable
+        if told and entry.excluded and (tempting or entry.option.given):
+            yield f"{entry.option.name} {entry.excluded.text}: {entry.stability.reason}."
     if winner is None:
         return
     name, load = winner.option.name, winner.option.system.load

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from analysis.fit.queue import Yardstick, gap_responses
-from analysis.results.summary import QUANTILES
+from analysis.results.metrics import QUANTILES
+from analysis.text.figures import amount, number
 from analysis.text.scale import Scale
 from workloads.distributions import Distribution, PhaseType
 from workloads.draws import Draws
@@ -61,9 +62,9 @@ class Comparison:
         """A figure of the data and of the fit, with its unit if it is a time."""
         data, fit = self.figures[name]
         if name.startswith(_NO_TIMES):
-            return f"{data:.4g}", f"{fit:.4g}"
+            return number(data), number(fit)
         seconds, scale = SECONDS[self.unit or "s"], self.scale
-        return scale.brief(data * seconds), scale.brief(fit * seconds)
+        return amount(data * seconds, scale), amount(fit * seconds, scale)
 
     def distance(self) -> float:
         """Kolmogorov-Smirnov: the largest gap between the two distribution functions."""

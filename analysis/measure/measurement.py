@@ -1,14 +1,16 @@
 """The figures of one series of jobs, and the reasons to doubt them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf, isfinite
+from typing import cast
 
 import numpy as np
 
 from analysis.measure.premises import Premises
-from analysis.measure.window import Window, end_of, responses
-from analysis.results.summary import QUANTILES, Figures, Response
+from analysis.measure.window import Window, end_of, responses, values_of
+from analysis.results.metrics import QUANTILES, USUAL, metric_of
+from analysis.results.summary import Figure, Figures, Response
 from analysis.statistics import (
     UNKNOWN,
     Estimate,
@@ -48,6 +50,8 @@ Key = tuple[str, str | None]
 _CURVE_POINTS = 80
 _GOODPUT_STEPS = 1024
 _FEWEST_LARGE_JOBS = 25
+_NO_VARIANCE = 2.0
+"""The tail index up to which there is none."""
 
 
 @dataclass(frozen=True)
@@ -61,15 +65,19 @@ class Measurement:
     """Responses, and the share of jobs beyond each."""
     trending: bool = False
     memory: Memory | None = None
+    more: tuple[str, ...] = ()
+    """The metrics that it has beyond the usual ones."""
 
     def of(self, metric: str, job_class: str | None = None) -> Estimate:
         return self.estimates.get((metric, job_class), UNKNOWN)
 
     def only(self, metric: str) -> "Measurement":
-        return Measurement(self.jobs, self.class_names, {(metric, None): self.of(metric)})
+        return Measurement(
+            self.jobs, self.class_names, {(metric, None): self.of(metric)}, more=self.more
+        )
 
     def as_json(self) -> Figures:
-        return Figures(
+        figures = Figures(
             response=self._response(None),
             classes={name: self._response(name) for name in self.class_names},
             cost=self.of("cost").as_json(),
@@ -83,13 +91,23 @@ class Measurement:
             copies_per_job=self.of("copies_per_job").as_json(),
             utilisation=finite(self.of("utilisation").value),
         )
+        if self.more:
+            figures["metrics"] = self._figures(self.more, None)
+        if self.more and len(self.class_names) > 1:
+            figures["class_metrics"] = {c: self._figures(self.more, c) for c in self.class_names}
+        return figures
 
     def _response(self, job_class: str | None) -> Response:
-        return {metric: self.of(metric, job_class).as_json() for metric in ("mean", *QUANTILES)}
+        return cast(Response, self._figures(USUAL, job_class))
+
+    def _figures(self, metrics: Sequence[str], job_class: str | None) -> dict[str, Figure]:
+        return {metric: self.of(metric, job_class).as_json() for metric in metrics}
 
 
-def measure(jobs: AnyJobs, window: Window, busy: float, premises: Premises) -> Measurement:
-    """Measure a run whose servers were busy for a total time of `busy`."""
+def measure(
+    jobs: AnyJobs, window: Window, cancelling: float, premises: Premises, more: Sequence[str] = ()
+) -> Measurement:
+    """Measure a run in which a total server time of `cancelling` went on Z."""
     everyone, labels = responses(jobs, window), jobs.job_class[window.span]
     known = each(np.isfinite, everyone)
     values = chosen(everyone, known)
@@ -104,6 +122,9 @@ def measure(jobs: AnyJobs, window: Window, busy: float, premises: Premises) -> M
     if len(jobs.class_names) == 1:
         estimates |= {(metric, jobs.class_names[0]): e for metric, e in overall.items()}
 
+    for name in more:
+        estimates |= _further(name, jobs, window, memory, long_jobs)
+
     outcomes = jobs.outcome[window.span]
     decided = each(lambda outcome: outcome != Outcome.UNFINISHED, outcomes)
     completed = equal(chosen(outcomes, decided), Outcome.COMPLETED)
@@ -114,13 +135,13 @@ def measure(jobs: AnyJobs, window: Window, busy: float, premises: Premises) -> M
     if jobs.copies is not None:
         estimates["copies_per_job", None] = mean_of(jobs.copies[window.span]).within(0)
     estimates["cost", None] = mean_of(costs).within(0)
-    estimates["utilisation", None] = _utilisation(jobs, window, busy, premises.slots)
+    estimates["utilisation", None] = _utilisation(jobs, window, cancelling, premises.slots)
 
     trending = premises.stationary and _unsettled(values, window, len(jobs), premises.tolerance)
     doubts = _tail_doubts(costs, premises)
     everywhere = UNFINISHED if len(completed) < len(outcomes) else TRENDING if trending else None
     for key, estimate in estimates.items():
-        doubt = doubts.get(key[0]) or estimate.doubt
+        doubt = doubts.get(_likeness(key[0])) or estimate.doubt
         if doubt != HEAVY_TAIL:  # No longer run cures that one, so it is the one to report.
             doubt = everywhere or doubt
         doubt = premises.doubt or doubt
@@ -128,7 +149,38 @@ def measure(jobs: AnyJobs, window: Window, busy: float, premises: Premises) -> M
             doubt = NO_STEADY_STATE
         if doubt and isfinite(estimate.value):
             estimates[key] = estimate.doubted(doubt)
-    return Measurement(len(jobs), jobs.class_names, estimates, curve, trending, memory)
+    return Measurement(len(jobs), jobs.class_names, estimates, curve, trending, memory, tuple(more))
+
+
+def _further(
+    name: str, jobs: AnyJobs, window: Window, memory: Memory, long_jobs: LongJobs | None
+) -> dict[Key, Estimate]:
+    metric = metric_of(name)
+    assert metric is not None
+    everyone = values_of(jobs, window, metric.quantity)
+    known = each(np.isfinite, everyone)
+    values, labels = chosen(everyone, known), jobs.job_class[window.span]
+    if metric.quantity == "response_over_size":
+        long_jobs = None  # What they add is known as a time.
+
+    def estimate(part: Series) -> Estimate:
+        if metric.level is not None:
+            return quantile_of(part, metric.level, in_order(part), memory, long_jobs)
+        found = _mean_response(part, memory, long_jobs)
+        # Where sizes come near 0 and jobs wait, this mean is infinite, whatever a run shows.
+        wild = metric.quantity == "response_over_size" and tail_index(part) <= _NO_VARIANCE
+        return found.doubted(HEAVY_TAIL) if wild else found
+
+    parts = [(None, values), *_by_class(values, labels, known, jobs.class_names)]
+    return {(name, job_class): estimate(part) for job_class, part in parts}
+
+
+def _likeness(name: str) -> str:
+    """The usual figure that the largest jobs spoil as they spoil this one."""
+    metric = metric_of(name)
+    if metric is None or name in USUAL:
+        return name
+    return "mean" if metric.level is None else "p50" if metric.level <= 0.5 else "p99"
 
 
 def _by_class(
@@ -204,14 +256,15 @@ def _goodput(jobs: AnyJobs, window: Window) -> Estimate:
     return found.within(0)
 
 
-def _utilisation(jobs: AnyJobs, window: Window, busy: float, slots: int) -> Estimate:
+def _utilisation(jobs: AnyJobs, window: Window, cancelling: float, slots: int) -> Estimate:
     """Work per unit time in the window, which leaves out the time to fill and to drain."""
     step = len(window) // 4096 + 1  # Summed in steps, so that a long run needs no more memory.
     gaps = np.diff(strided(jobs.arrival[window.span], step))
     work = batch_sums(jobs.cost[window.span][: len(gaps) * step], step)
     rate, served = paired_ratio(work, gaps), total(jobs.cost)
+    busy = served + cancelling
     if isfinite(rate.half_width) and served > 0:
-        return rate.scaled(busy / served / slots).within(0, 1)  # `busy` adds Z to the cost.
+        return rate.scaled(busy / served / slots).within(0, 1)
     capacity = end_of(jobs) * slots
     return Estimate(min(busy / capacity, 1.0)) if capacity > 0 else UNKNOWN
 

@@ -39,11 +39,15 @@ def premises_of(system: System, tolerance: float, stability: Stability) -> Premi
         tolerance,
         min(part.tail_index() for part in parts),
         Runtimes.of(workload.runtimes(), min(system.servers.speed_list)) if timed else None,
-        min(stability.load or system.load, _HIGHEST_LOAD),
+        share_of_limit(system, stability),
         _input_memory(system),
         stationary,
         stability.doubt if stationary else None,
     )
+
+
+def share_of_limit(system: System, stability: Stability) -> float:
+    return min(stability.load or system.load, _HIGHEST_LOAD)
 
 
 def _input_memory(system: System) -> float:

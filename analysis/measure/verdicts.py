@@ -7,7 +7,8 @@ from typing import cast
 
 from analysis.measure.measurement import HEAVY_TAIL, Measurement
 from analysis.models import Forecast, Prediction
-from analysis.results.summary import LONG_TWIN, QUANTILES, JudgedPrediction, Verdict
+from analysis.results.metrics import USUAL
+from analysis.results.summary import LONG_TWIN, JudgedPrediction, Verdict
 from analysis.stability.assessment import METASTABLE, NEAR_THE_LIMIT
 from analysis.statistics import Estimate
 from analysis.statistics.estimate import CONFIDENCE, critical, finite
@@ -118,7 +119,7 @@ class _Trial:
             "error": finite(measured.value / value - 1) if 0 < value < inf else None,
             "jobs_needed": needed,
         }
-        return cast(JudgedPrediction, self.prediction.as_json() | outcome)
+        return cast(JudgedPrediction, {**self.prediction.as_json(), **outcome})
 
     def _decide(self, measured: Estimate) -> tuple[Verdict, str, int | None]:
         if isinf(self.prediction.value):
@@ -176,7 +177,7 @@ def _long_twin_predictions(
     long_twin: Measurement, formulas: Sequence[Prediction]
 ) -> list[Prediction]:
     covered = {(p.metric, p.job_class) for p in formulas if not p.kind.endswith("bound")}
-    wanted: list[tuple[str, str | None]] = [(m, None) for m in ("mean", *QUANTILES, "cost")]
+    wanted: list[tuple[str, str | None]] = [(m, None) for m in (*USUAL, "cost")]
     if long_twin.of("reliability").value < 1:
         wanted.append(("reliability", None))
     if len(long_twin.class_names) > 1:
@@ -197,8 +198,3 @@ def _rank(row: JudgedPrediction) -> int:
 
 def _shared_confidence(comparisons: int) -> float:
     return 1 - (1 - CONFIDENCE) / comparisons
-
-
-def owed_to_failures(change: float, levelled: float) -> bool:
-    """Whether over a tenth of a change goes once both sides keep an equal share of their jobs."""
-    return abs(change) > 0 and levelled / change < 0.9

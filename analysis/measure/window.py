@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.results.metrics import Quantity
 from analysis.statistics import detect_warmup
-from analysis.traces.series import Series, count_of, each, equal, greatest, places
+from analysis.traces.series import Array, Series, count_of, each, equal, greatest, places
 from analysis.traces.tables import AnyJobs, Outcome
 
 
@@ -50,6 +51,25 @@ def responses(jobs: AnyJobs, window: Window) -> Series:
         return values
     end, arrival = end_of(jobs), jobs.arrival[window.span]
     return each(lambda waits, at, own: np.where(waits, end - at, own), waiting, arrival, values)
+
+
+def values_of(jobs: AnyJobs, window: Window, quantity: Quantity) -> Series:
+    """Like `responses`. A job of size 0 has no response over its size."""
+    times = responses(jobs, window)
+    if quantity == "response":
+        return times
+    other = jobs.wait if quantity == "wait" else jobs.size
+    assert other is not None, f"the run kept nothing to measure {quantity} by"
+    return each(_waited if quantity == "wait" else _over_size, times, other[window.span])
+
+
+def _waited(response: Array, wait: Array) -> Array:
+    """An unfinished job that hasn't started has waited all its life."""
+    return np.where(np.isnan(response), response, np.fmin(wait, response))
+
+
+def _over_size(response: Array, size: Array) -> Array:
+    return np.asarray(response / np.where(size > 0, size, np.nan))
 
 
 def end_of(jobs: AnyJobs) -> float:

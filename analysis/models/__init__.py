@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from analysis.models.findings import Prediction
-from analysis.models.framework.forecast import Forecast, predict
+from analysis.models.framework.forecast import Forecast, limits_of, predict
 
 for _module in (
     "single_copy",
@@ -23,4 +23,4 @@ for _module in (
 ):
     import_module(f"{__name__}.formulas.{_module}")
 
-__all__ = ["Forecast", "Prediction", "predict"]
+__all__ = ["Forecast", "Prediction", "limits_of", "predict"]

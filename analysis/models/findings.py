@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from analysis.results.summary import PredictedFigure
 from analysis.statistics.estimate import finite
 from workloads.streams import Floats
 
@@ -80,10 +81,12 @@ class Prediction:
     value: float
     interval: tuple[float, float] | None = None
     """The 95% interval of a value that was simulated."""
+    doubt: str | None = None
+    """Why that interval can't be trusted."""
 
-    def as_json(self) -> dict[str, object]:
+    def as_json(self) -> PredictedFigure:
         """JSON has no infinity: such a value is null, beside `"infinite": true`."""
-        entry: dict[str, object] = {
+        entry: PredictedFigure = {
             "model": self.model,
             "kind": self.kind,
             "metric": self.metric,
@@ -94,4 +97,6 @@ class Prediction:
             entry["infinite"] = True
         if self.interval:
             entry["low"], entry["high"] = map(finite, self.interval)
+        if self.doubt:
+            entry["doubt"] = self.doubt
         return entry

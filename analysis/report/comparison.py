@@ -5,29 +5,23 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.measure.verdicts import owed_to_failures
-from analysis.report.differences import Difference, StoredRun
-from analysis.report.tables import (
-    OVERALL,
-    Cell,
-    Table,
-    change_cell,
-    figure_of,
-    measured_cell,
-    without_empty_columns,
-)
-from analysis.results.summary import Figure
+from analysis.measure.pair import UNEQUAL_FAILURES
+from analysis.report.differences import StoredRun
+from analysis.report.tables import OVERALL
+from analysis.results.metrics import short_name
+from analysis.results.summary import Difference, Figure, figure_of
+from analysis.text.changes import change_text
 from analysis.text.figures import (
-    METRICS,
     MISSING,
-    amount,
     change,
     change_interval,
+    estimate_text,
     number,
     printable,
     shortened,
 )
 from analysis.text.scale import Scale
+from analysis.text.table import Cell, Table, change_cell, measured_cell
 from workloads.phrases import counted, share_text
 
 
@@ -55,15 +49,15 @@ class Comparison:
     def answer(self) -> str:
         """The comparison in words. A run is better or worse only if its interval says so."""
         baseline, *others = self.labels
-        mean = self.runs[0].summary["response"]["mean"]["value"]
-        if mean is None:
+        if not self.runs[0].has_mean:
             return f"The first run, {baseline}, has no mean response to compare the others with."
         told = (
             f"{_clause(label, run, difference)}{_coverage(difference, run, self.runs[0])}."
+            + _caveat(difference)
             + _successes(run, self.runs[0])
             for label, run, difference in zip(others, self.runs[1:], self.differences, strict=True)
         )
-        against = amount(mean, self.scale)
+        against = estimate_text(self.runs[0].summary["response"]["mean"], self.scale)
         return f"The mean response of {baseline} is {against}. Against that, {' '.join(told)}"
 
     def cautions(self) -> list[str]:
@@ -107,7 +101,7 @@ class Comparison:
                 "slowest jobs, until the same share is left in both."
             )
         headings = ["run", "difference", "mean change", "like for like", "p99 change", "paired"]
-        return without_empty_columns(Table(headings, rows, notes))
+        return Table(headings, rows, notes).without_empty_columns()
 
     def figures_table(self) -> Table:
         metrics, scale = [metric for metric, _ in OVERALL], self.scale
@@ -115,7 +109,7 @@ class Comparison:
             [Cell(label), *(measured_cell(figure_of(run.summary, m), scale, m) for m in metrics)]
             for label, run in zip(self.labels, self.runs, strict=True)
         ]
-        return Table(["run", *(METRICS.get(metric, metric) for metric in metrics)], rows)
+        return Table(["run", *(short_name(metric) for metric in metrics)], rows)
 
     def settings_table(self, scenarios: Sequence[Mapping[str, Any]]) -> Table:
         """The keys on which the runs' scenarios differ."""
@@ -131,28 +125,21 @@ class Comparison:
 
 
 def _clause(label: str, run: StoredRun, difference: Difference) -> str:
-    figure = difference["mean_change"]
-    value, low, high = figure["value"], figure["low"], figure["high"]
-    if value is None:
-        unstable = run.summary["status"] == "unstable"
-        return f"{label} is unstable" if unstable else f"{label} has no mean to compare"
-    if low is None or high is None or "doubt" in figure:
-        return f"{label} measures {change(value)}, with no interval that can be trusted"
-    if low == high == 0:
-        return f"{label} is the same"
-    if low <= 0 <= high:
-        return f"{label} isn't shown to differ ({change_interval(figure)})"
-    if (level := difference["mean_change_at_equal_reliability"]) is not None:
-        both = (
-            f"measures {change(value)}, but {change(level)} on an equal share of the fastest jobs"
-        )
-        factor = (1 + level) / (1 + value) if value > -1 else 1.0
-        if ((1 + high) * factor >= 1) if value < 0 else ((1 + low) * factor <= 1):
-            return f"{label} isn't shown to be {'faster' if value < 0 else 'slower'}. It {both}"
-        if owed_to_failures(value, level):
-            return f"{label} {both}"
-    size = change(abs(value)).removeprefix("+")
-    return f"{label} is {size} {'lower' if value < 0 else 'higher'} ({change_interval(figure)})"
+    if difference["mean_change"]["value"] is not None:
+        return f"{label} {change_text(difference['mean_change'])}"
+    unstable = run.summary["status"] == "unstable"
+    return f"{label} is unstable" if unstable else f"{label} has no mean to compare"
+
+
+def _caveat(difference: Difference) -> str:
+    doubt, level = (
+        difference["mean_change"].get("doubt"),
+        difference["mean_change_at_equal_reliability"],
+    )
+    told = f" That is only a guide: {doubt}." if doubt else ""
+    if doubt == UNEQUAL_FAILURES:
+        told += f" On an equal share of the fastest jobs, the change is {change(level)}."
+    return told
 
 
 def _coverage(difference: Difference, *runs: StoredRun) -> str:

@@ -14,6 +14,6 @@ def notebook_html(summary: Summary) -> str:
         "name": summary["name"],
         "what_ran": answer.what_ran(summary),
         "lines": [*answer.findings(summary), *answer.checks(summary), *warnings],
-        "table": tables.closing_table(summary, [*tables.OVERALL, *classes]),
+        "table": tables.closing_table(summary, [*tables.overall_keys(summary), *classes]),
     }
     return Page("notebook.html.j2", values, {}).html()

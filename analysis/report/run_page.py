@@ -59,7 +59,7 @@ def run_page(folder: Path, summary: Summary) -> Page:
         "outline": tables.outline(summary),
         "noise": tables.noise_line(summary),
         "failures": {f"cause: {cause}": n for cause, n in summary.get("failures", {}).items() if n},
-        "closing": tables.closing_table(summary, tables.OVERALL),
+        "closing": tables.closing_table(summary, tables.overall_keys(summary)),
         "classes": tables.closing_table(summary, class_keys),
         "delays": tables.delays_table(summary),
         "predictions": tables.predictions_table(summary),

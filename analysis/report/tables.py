@@ -1,37 +1,35 @@
-"""A summary's tables, cell by cell. The terminal and the pages only lay them out."""
+"""A summary's tables."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import islice
 
 from analysis.measure.measurement import Key
 from analysis.measure.noise.timing import is_beyond, is_far
+from analysis.results.metrics import QUANTILES, short_name
 from analysis.results.summary import (
     DELIVERY,
     LONG_TWIN,
-    QUANTILES,
-    Figure,
-    Figures,
     JudgedPrediction,
     Summary,
-    delivery_of,
+    against,
+    figure_of,
     has_failures,
 )
 from analysis.text.answer import WITH_FAILURES
 from analysis.text.figures import (
-    DOUBTED,
-    METRICS,
     MISSING,
     SOURCES,
     amount,
     change,
     change_interval,
-    interval,
     number,
     printable,
+    tolerance_text,
     wall_time,
 )
 from analysis.text.scale import Scale
+from analysis.text.table import Cell, Table, change_cell, measured_cell
 from workloads.phrases import counted
 
 _SIGNS = {"approximation": "≈ ", "upper-bound": "≤ ", "lower-bound": "≥ "}
@@ -44,50 +42,6 @@ _DELIVERY_NOTE = (
     "Responses cover only the jobs that succeed. Reliability is their share, and goodput their "
     "number per {}."
 )
-_UNKNOWN = Figure(value=None, low=None, high=None)
-
-
-@dataclass(frozen=True)
-class Cell:
-    text: str = ""
-    detail: str = ""
-    """Smaller, below the text."""
-    tone: str = ""
-    """A verdict, which gives the text its colour."""
-    doubt: str | None = None
-    """Why the interval in `detail` is marked."""
-
-
-@dataclass(frozen=True)
-class Table:
-    headings: list[str]
-    rows: list[list[Cell]]
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def footnotes(self) -> list[str]:
-        """The notes, and what the marks in the cells mean."""
-        doubts = dict.fromkeys(cell.doubt for row in self.rows for cell in row if cell.doubt)
-        marks = [f"{DOUBTED} marks an interval that can't be trusted: {', '.join(doubts)}."]
-        far = any(cell.text == _ONLY_TWIN for row in self.rows for cell in row)
-        apart = [f'"{_ONLY_TWIN}": the emulated figure is beyond the tolerance of the prediction.']
-        return self.notes + apart * far + marks * bool(doubts)
-
-
-def figure_of(figures: Figures | None, metric: str, job_class: str | None = None) -> Figure:
-    """One figure of a run or of a twin."""
-    if figures is None:
-        return _UNKNOWN
-    if job_class is not None and metric == "reliability":
-        return figures.get("class_reliability", {}).get(job_class, _UNKNOWN)
-    if job_class is not None:
-        return figures["classes"].get(job_class, {}).get(metric, _UNKNOWN)
-    others: dict[str, Figure] = {key: delivery_of(figures, key) for key in DELIVERY}
-    others |= {
-        "cost": figures["cost"],
-        "utilisation": Figure(value=figures["utilisation"], low=None, high=None),
-    }
-    return (figures["response"] | others).get(metric, _UNKNOWN)
 
 
 def predictions_of(
@@ -101,6 +55,12 @@ def predictions_of(
             if not row["kind"].endswith("bound"):
                 break
     return list(found.values())
+
+
+def overall_keys(summary: Summary) -> list[Key]:
+    """With those that `run.metrics` asks for, after the response's."""
+    further: list[Key] = [(metric, None) for metric in summary.get("metrics", ())]
+    return [*OVERALL[: len(QUANTILES) + 1], *further, *OVERALL[len(QUANTILES) + 1 :]]
 
 
 def class_names(summary: Summary) -> list[str]:
@@ -159,8 +119,8 @@ def closing_table(summary: Summary, keys: Iterable[Key]) -> Table:
 
 
 def gain_table(summary: Summary) -> Table:
-    """The figures behind the gain over one copy. It has no rows if there are none."""
-    one, scale = summary.get("one_copy"), Scale.of(summary)
+    """The figures behind the gain over the baseline. It has no rows if there are none."""
+    one, scale = against(summary), Scale.of(summary)
     if not one or not (gain := one["gain"]):
         return Table([], [])
     sides = gain["own"], gain["baseline"]
@@ -223,7 +183,7 @@ def side_by_side(summaries: Sequence[Summary], labels: Sequence[str]) -> Table:
         if emulated and found:
             judged = twins_verdict(verdict, any(_is_far(summary, row) for row in found))
         if judged.tone == "agrees" and has_failures(summary):
-            judged = Cell(judged.text, "but jobs failed", tone="inconclusive")
+            judged = replace(judged, detail="but jobs failed", tone="inconclusive")
         rows.append(
             [
                 Cell(printable(label), "" if status == "complete" else status),
@@ -247,12 +207,12 @@ def delivery_table(summaries: Sequence[Summary], labels: Sequence[str]) -> Table
     rows = [
         [
             Cell(printable(label)),
-            *(measured_cell(delivery_of(run, key), scale, key) for key in DELIVERY),
+            *(measured_cell(figure_of(run, key), scale, key) for key in DELIVERY),
         ]
         for run, label in zip(summaries, labels, strict=True)
     ]
-    headings = ["run", *(METRICS.get(key, key) for key in DELIVERY)]
-    return without_empty_columns(Table(headings, rows, [_DELIVERY_NOTE.format(scale.per)]))
+    headings = ["run", *(short_name(key) for key in DELIVERY)]
+    return Table(headings, rows, [_DELIVERY_NOTE.format(scale.per)]).without_empty_columns()
 
 
 def predictions_table(summary: Summary) -> Table:
@@ -284,17 +244,6 @@ def delays_table(summary: Summary) -> Table:
     return Table(["delay", "count", "mean", "median", "p99", "longest"], rows, [note])
 
 
-def measured_cell(figure: Figure, scale: Scale, metric: str = "mean") -> Cell:
-    spread = interval(figure, lambda end: amount(end, scale, metric, bare=True))
-    doubt = figure.get("doubt") if spread else None
-    return Cell(amount(figure["value"], scale, metric), spread, doubt=doubt)
-
-
-def change_cell(figure: Figure) -> Cell:
-    spread = change_interval(figure)
-    return Cell(change(figure["value"]), spread, doubt=figure.get("doubt") if spread else None)
-
-
 def predicted_cell(row: JudgedPrediction | None, scale: Scale) -> Cell:
     if row is None:
         return Cell(MISSING)
@@ -308,22 +257,13 @@ def twins_verdict(verdict: str, far: bool, detail: str = "") -> Cell:
     `far` says that the emulated figure is far from the prediction.
     """
     if verdict == "agrees" and far:
-        return Cell(_ONLY_TWIN, detail, tone="inconclusive")
+        note = f'"{_ONLY_TWIN}": the emulated figure is beyond the tolerance of the prediction.'
+        return Cell(_ONLY_TWIN, detail, tone="inconclusive", note=note)
     return Cell(verdict if verdict == "inconclusive" else f"twin {verdict}", detail, tone=verdict)
 
 
-def without_empty_columns(table: Table) -> Table:
-    kept = [
-        column
-        for column in range(len(table.headings))
-        if any(row[column].text not in ("", MISSING) for row in table.rows)
-    ]
-    rows = [[row[column] for column in kept] for row in table.rows]
-    return Table([table.headings[column] for column in kept], rows, table.notes)
-
-
 def _label(metric: str, job_class: str | None) -> Cell:
-    name = METRICS.get(metric, metric)
+    name = short_name(metric)
     return Cell(name) if job_class is None else Cell(printable(job_class), name)
 
 
@@ -333,7 +273,7 @@ def _three_answers(first: str, rows: list[list[Cell]], notes: list[str]) -> Tabl
     if any(row[1].text not in ("", MISSING) for row in rows):
         headings = [*headings[:4], "verdict", "predicted"]
         rows = [[*row[:4], row[5], row[4]] for row in rows]
-    return without_empty_columns(Table(headings, rows, notes))
+    return Table(headings, rows, notes).without_empty_columns()
 
 
 def _noise_cell(summary: Summary, metric: str, job_class: str | None) -> Cell:
@@ -351,7 +291,7 @@ def _is_far(summary: Summary, row: JudgedPrediction) -> bool:
 
 
 def _verdict_cell(summary: Summary, row: JudgedPrediction) -> Cell:
-    error = "" if row["error"] is None else f"gap {change(row['error'])}"
+    error = "" if row["error"] is None else f"error {change(row['error'])}"
     cell = Cell(row["verdict"], error, tone=row["verdict"])
     if summary["engine"] != "twin":
         cell = twins_verdict(row["verdict"], _is_far(summary, row), error)
@@ -372,19 +312,19 @@ def _how_to_read(summary: Summary, predictions: list[JudgedPrediction]) -> list[
         notes.append(_DELIVERY_NOTE.format(scale.per))
     long_twin = summary["long_twin"]
     longer = f"a long twin of {long_twin['jobs']:,} jobs" if long_twin else LONG_TWIN
-    tolerance = f"{summary['tolerance'] * 100:.3g}%"
+    tolerance = tolerance_text(summary["tolerance"])
     formulas = [row for row in predictions if row["model"] != LONG_TWIN]
     if formulas:
         judge = longer if formulas[0]["judged_on"] == LONG_TWIN else "the twin"
         notes.append(
-            f"Formulas are judged on {judge}: the gap is its figure ÷ predicted − 1, and the "
+            f"Formulas are judged on {judge}: the error is its figure ÷ predicted − 1, and the "
             f"tolerance is {tolerance}."
         )
     if len(formulas) < len(predictions):
         notes.append(
             "Where no formula gives a value, the long twin predicts and the twin is judged on it."
             if formulas
-            else f"For lack of a reliable formula, {longer} predicts: the gap is twin ÷ "
+            else f"For lack of a reliable formula, {longer} predicts: the error is twin ÷ "
             f"predicted − 1, and the tolerance is {tolerance}."
         )
     return notes

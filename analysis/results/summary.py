@@ -13,13 +13,19 @@ from analysis.traces.files import SUMMARY, replacing
 LONG_TWIN = "long twin"
 """The name that stands in for a model's where no formula applies."""
 
-QUANTILES = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "p999": 0.999}
-
 Delivery = Literal["reliability", "goodput", "copies_per_job"]
 DELIVERY: tuple[Delivery, ...] = get_args(Delivery)
 """The figures that go beside any response, since that covers only the jobs that completed."""
 
 Verdict = Literal["agrees", "disagrees", "inconclusive"]
+ReasonCode = Literal[
+    "overload", "memory", "signal", "killed", "lost-actor", "disk", "policy-error", "engine-error"
+]
+NoteCode = Literal["twin", "workload", "time-unit", "engine", "model"]
+"""What a note is about."""
+
+OfClass = TypedDict("OfClass", {"class": str | None})
+"""`class` is null for all jobs together."""
 
 
 class Figure(TypedDict):
@@ -32,8 +38,12 @@ class Figure(TypedDict):
     """Why the interval can't be trusted."""
 
 
-Response = dict[str, Figure]
-"""By metric: `mean`, then the keys of `QUANTILES`."""
+class Response(TypedDict):
+    mean: Figure
+    p50: Figure
+    p95: Figure
+    p99: Figure
+    p999: Figure
 
 
 class Figures(TypedDict):
@@ -51,6 +61,10 @@ class Figures(TypedDict):
     copies_per_job: NotRequired[Figure]
     """Every copy sent, rejected ones too. This key and `goodput` are absent from old summaries."""
     utilisation: float | None
+    metrics: NotRequired[dict[str, Figure]]
+    """Those that `run.metrics` asks for, by name."""
+    class_metrics: NotRequired[dict[str, dict[str, Figure]]]
+    """The same by class, if there are several."""
 
 
 class TwinFigures(Figures):
@@ -113,9 +127,7 @@ class Wall(TypedDict):
     jobs_per_second: float | None
 
 
-class Judged(TypedDict):
-    """Measured ÷ predicted − 1 is the `error`. The twin is measured, never the emulator."""
-
+class PredictedFigure(OfClass):
     model: str
     kind: str
     """exact, approximation, upper-bound or lower-bound."""
@@ -126,6 +138,12 @@ class Judged(TypedDict):
     low: NotRequired[float | None]
     high: NotRequired[float | None]
     """The 95% interval of a value that was simulated."""
+    doubt: NotRequired[str]
+
+
+class JudgedPrediction(PredictedFigure):
+    """Measured ÷ predicted − 1 is the `error`. The twin is measured, never the emulator."""
+
     rough: bool
     """The approximation is known to be unreliable here, so the overall verdict passes it over."""
     verdict: Verdict
@@ -136,13 +154,6 @@ class Judged(TypedDict):
     error: float | None
     jobs_needed: int | None
     """For an inconclusive verdict, the length of a twin run that should settle it."""
-
-
-_Class = TypedDict("_Class", {"class": str | None})
-
-
-class JudgedPrediction(Judged, _Class):
-    """`class` is null for all jobs together."""
 
 
 class Noise(TypedDict):
@@ -240,7 +251,7 @@ class Side(TypedDict):
 
 
 class Gain(TypedDict):
-    """The scenario's policy against one copy: twin against twin, job by job."""
+    """The scenario's policy against a baseline: twin against twin, job by job."""
 
     jobs: int
     """How many of the run's first jobs both ran."""
@@ -251,10 +262,33 @@ class Gain(TypedDict):
     p99_change: Figure
     server_time_change: Figure
     """Each change is own ÷ baseline − 1."""
+    changes: NotRequired[dict[str, Figure]]
+    """By metric, for a named baseline or with `run.metrics`."""
 
 
-class OneCopy(TypedDict):
-    """The same system with no spare copies."""
+class Difference(TypedDict):
+    """One stored run against another."""
+
+    paired: bool
+    reason: str | None
+    """Why the runs are not paired."""
+    jobs: int | None
+    """How many jobs were paired."""
+    mean: Figure
+    """Run − baseline, in model units, which are seconds if the runs have units."""
+    mean_change: Figure
+    """Run ÷ baseline − 1."""
+    mean_change_at_equal_reliability: float | None
+    """Had the more reliable run dropped its slowest jobs. None if neither is more reliable."""
+    p99_change: Figure
+
+
+class FolderDifference(Difference):
+    folder: str
+
+
+class Against(TypedDict):
+    """The same jobs under a baseline."""
 
     policy: str | None
     """The baseline's, like `Setup.policy`."""
@@ -278,6 +312,7 @@ class Summary(Figures):
     status: str
     """complete, interrupted, unstable or degraded."""
     reason: str | None
+    reason_code: NotRequired[ReasonCode | None]
     stability: NotRequired[StabilityFinding]
     memory: NotRequired[RunMemory | None]
     precision: NotRequired[dict[str, Precision]]
@@ -292,8 +327,10 @@ class Summary(Figures):
     answer: str
     """The conclusion, in short sentences."""
     setup: NotRequired[Setup]
-    one_copy: NotRequired[OneCopy | None]
+    one_copy: NotRequired[Against | None]
     """Null in a sweep's runs. This key and `setup` are absent from old summaries."""
+    baseline: NotRequired[Against | None]
+    """Null unless the scenario names one."""
     verdict: Verdict
     """For `--check`: `model_verdict`, unless the run broke off or noise blurred it."""
     model_verdict: Verdict
@@ -301,6 +338,8 @@ class Summary(Figures):
     """The length of a twin run that should settle an inconclusive `model_verdict`."""
     warnings: list[str]
     notes: list[str]
+    note_codes: NotRequired[list[NoteCode]]
+    """One for each note. Old summaries lack them, and `reason_code`."""
     jobs: Counts
     failures: NotRequired[dict[str, int]]
     """The failed and the lost jobs, by cause."""
@@ -321,9 +360,27 @@ class Summary(Figures):
     tails: list[Tail]
 
 
-def delivery_of(figures: Figures, key: Delivery) -> Figure:
-    """A figure that an old summary may lack."""
-    return figures.get(key) or Figure(value=None, low=None, high=None)
+def by_metric(response: Response) -> dict[str, Figure]:
+    return cast(dict[str, Figure], response)
+
+
+def figure_of(figures: Figures | None, metric: str, job_class: str | None = None) -> Figure:
+    """Any figure of a run or of a twin. One that it lacks, as an old summary may, is all null."""
+    found: dict[str, Figure | None] = {}
+    if figures and job_class is None:
+        found |= by_metric(figures["response"]) | figures.get("metrics", {})
+        found |= {key: figures.get(key) for key in DELIVERY} | {"cost": figures["cost"]}
+        found["utilisation"] = Figure(value=figures["utilisation"], low=None, high=None)
+    elif figures and job_class in figures["classes"]:
+        found |= by_metric(figures["classes"][job_class])
+        found |= figures.get("class_metrics", {}).get(job_class, {})
+        found["reliability"] = figures.get("class_reliability", {}).get(job_class)
+    return found.get(metric) or Figure(value=None, low=None, high=None)
+
+
+def against(summary: Summary) -> Against | None:
+    """The comparison that a reader is shown."""
+    return summary.get("baseline") or summary.get("one_copy")
 
 
 def has_failures(summary: Summary) -> bool:

@@ -16,7 +16,7 @@ from analysis.stability.tipping import Tipping
 from analysis.stability.trial import SATURATED, Start, Trial, is_bounded, run_on, run_trial
 from analysis.stability.twin import Player
 from dispatcher.system import System
-from dispatcher.variants import drops_jobs, has_spare_copies, is_stationary
+from dispatcher.variants import drops_jobs, has_spare_copies, is_extendable
 from workloads.phrases import share_text, shown
 
 METASTABLE = "metastable"
@@ -50,8 +50,7 @@ class Stability:
 
         A trace or a schedule of faults is a fact about those jobs, which a trial can't overrule.
         """
-        drawn = is_stationary(system) and system.workload.iid_sizes
-        return self.finding == "unstable" and (self.proven or drawn)
+        return self.finding == "unstable" and (self.proven or is_extendable(system))
 
     def tipped_by(self, tipping: Tipping, unit: str | None) -> "Stability":
         return replace(self, reason=f"{self.reason}; {tipping.told(unit)}", tipping=tipping)
@@ -87,8 +86,8 @@ def by_formula(system: System, forecast: Forecast) -> Stability | None:
     A bound on the work shows only that the backlog stays finite. A policy that sends copies when
     waits are long may still keep them long, so it takes an exact limit or an exact steady state.
     """
-    if forecast.unstable:
-        return Stability("unstable", forecast.unstable.removeprefix("unstable: "), True)
+    if forecast.overload:
+        return Stability("unstable", forecast.overload, True)
     kinds = ("exact",) if system.policy.holds_back() else ("exact", "lower-bound")
     limit = max((at.rate for _, at in forecast.limits if at.kind in kinds), default=0)
     if system.rate < limit:

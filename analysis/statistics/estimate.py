@@ -106,3 +106,7 @@ class Estimate:
 
 
 UNKNOWN = Estimate(nan)
+
+
+def exactly(value: float) -> Estimate:
+    return Estimate(value, value, value)

@@ -45,6 +45,8 @@ class Chart:
     y_factor: float = 1
     """Multiplies what is added, as from seconds to ms."""
     ticks: dict[float, str] = field(default_factory=dict)
+    level: float | None = None
+    """A value to draw a line at."""
     band: tuple[float, float] | None = None
     """A range of y to shade, as the tolerance."""
     categories: bool = False

@@ -6,12 +6,13 @@ from functools import cached_property
 from math import isfinite
 
 from analysis.measure.measurement import Key
+from analysis.results.metrics import CHANGE, is_time, metric_of, short_name
 from analysis.sweeps.axis import Axis
 from analysis.sweeps.chart import POINTS, UNSTABLE, Chart
 from analysis.sweeps.labels import axis_label, setting_name, value_name
 from analysis.sweeps.table import NOISE, PointResult, bound, cell, label
 from analysis.sweeps.view import View
-from analysis.text.figures import METRICS, shortened
+from analysis.text.figures import shortened
 from analysis.text.scale import BARE, Scale
 from workloads.phrases import share_text
 
@@ -78,16 +79,19 @@ class Curves:
         chart = self._frame(name, key)
         for group, results in groups.items():
             _add(chart, group, results, key, self.axis)
-        if key[0] not in _AXES:
+        of_jobs = metric_of(key[0]) is not None
+        if of_jobs:
             _note_failures(chart, [each for g in groups.values() for each in g], key, self.axis)
         if key[0] == NOISE:
             chart.band = (-self.results[0].tolerance, self.results[0].tolerance)
         if log == "auto":
             values = [y.value for y in chart.figures(*POINTS) or chart.figures("model")]
             chart.log_x = self.axis.numeric and _is_wide(list(self.axis.positions.values()), WIDE)
-            chart.log_y = key[0] == NOISE or _is_wide(values, WIDE if key[0] in _AXES else STEEP)
+            chart.log_y = key[0] == NOISE or _is_wide(values, STEEP if of_jobs else WIDE)
         else:
             chart.log_x, chart.log_y = "x" in log, "y" in log
+        if key[0].endswith(CHANGE):  # It has a sign, and the baseline is the line at 0.
+            chart.log_y, chart.level = False, 0.0
         return chart
 
     @cached_property
@@ -113,12 +117,13 @@ class Curves:
 
     def _frame(self, name: str, key: Key) -> Chart:
         (metric, job_class), axis, scale = key, self.axis, self.scale
-        y_label = _AXES.get(metric, f"{METRICS.get(metric, metric)} response ({scale.name})")
-        y_label = y_label.format(unit=f", {scale.unit}" if scale.unit else "", per=scale.per)
         about = [f"class {shortened(job_class, 50)}" if job_class else ""]
         about.append(setting_name(self._others(self.results[0], varied=False)))
-        chart = Chart(name, axis_label(axis.key, axis.unit), y_label, points_first=True)
-        chart.title, chart.percent = ", ".join(filter(None, about)), metric in _SHARES
+        chart = Chart(
+            name, axis_label(axis.key, axis.unit), _y_label(metric, scale), points_first=True
+        )
+        chart.title = ", ".join(filter(None, about))
+        chart.percent = metric in _SHARES or metric.endswith(CHANGE)
         chart.y_factor, chart.categories = scale.factor_of(metric), not axis.numeric
         if not axis.numeric:
             chart.ticks = {
@@ -127,6 +132,16 @@ class Curves:
         elif len(axis.positions) <= MOST_TICKS:
             chart.ticks = {x: f"{x:,.10g}" for x in axis.positions.values()}
         return chart
+
+
+def _y_label(name: str, scale: Scale) -> str:
+    if name in _AXES:
+        return _AXES[name].format(unit=f", {scale.unit}" if scale.unit else "", per=scale.per)
+    stem = name.removesuffix(CHANGE)
+    words = metric.in_full if (metric := metric_of(stem)) else short_name(stem)
+    if stem != name:
+        return f"{words}, against the baseline"
+    return words + f" ({scale.name})" * is_time(name)
 
 
 def _note_failures(chart: Chart, results: Sequence[PointResult], key: Key, axis: Axis) -> None:
@@ -157,7 +172,7 @@ def _add(chart: Chart, group: str, results: Sequence[PointResult], key: Key, axi
     for kind in ("upper-bound", "lower-bound") if not all(best) else ():
         bounds = [bound(point.forecast, kind, key) for point in points]
         chart.add(group, kind.replace("-", " "), xs, bounds)
-    emulated = any(point.twin for point in points)
+    emulated = any(point.twin for point in points) and not key[0].endswith(CHANGE)
     if emulated:
         chart.add(group, "twin", xs, [p.twin.of(*key) if p.twin else None for p in points])
     measured = [UNSTABLE if o.pooled.status == "unstable" else o.estimate(key) for o in results]

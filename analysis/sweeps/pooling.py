@@ -1,15 +1,18 @@
 """From the replications of one scenario to one estimate of each figure."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from math import hypot, inf, isfinite, sqrt
 from statistics import fmean, stdev
-from typing import Any, NotRequired, TypedDict
+from typing import cast
 
 from analysis.measure.measurement import Key, Measurement
 from analysis.models import Forecast, Prediction
-from analysis.results.summary import DELIVERY, Figure, Figures, delivery_of
+from analysis.models.findings import Kind
+from analysis.results.metrics import CHANGE
+from analysis.results.summary import DELIVERY, Figures, by_metric, figure_of
+from analysis.results.sweep import Replication
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import critical
 from analysis.statistics.means import FEWEST_BATCHES
@@ -20,24 +23,6 @@ DEGREES = FEWEST_BATCHES - 1
 """Of freedom, in one run's interval. A summary doesn't say, so this errs on the wide side."""
 FINAL = ("complete", "unstable")
 """The statuses that running again would not change."""
-
-
-class Replication(TypedDict):
-    """What is kept of one replication. It is plain JSON."""
-
-    status: str
-    """A run's status, or `failed` if it raised an error."""
-    reason: str | None
-    seed: int
-    jobs: NotRequired[int]
-    figures: NotRequired[Figures]
-    predictions: NotRequired[list[dict[str, Any]]]
-    rough: NotRequired[list[str]]
-    twin: NotRequired[Figures]
-    """This key and those below are an emulated run's."""
-    noise: NotRequired[Figure]
-    reliability_noise: NotRequired[Figure]
-    time_unit: NotRequired[float | None]
 
 
 @dataclass(frozen=True)
@@ -77,12 +62,14 @@ def pool(runs: Sequence[Replication], wanted: int | None = None) -> Pooled:
     twins = [run["twin"] for run in whole if "twin" in run]
     gaps = [run["reliability_noise"] for run in whole if "reliability_noise" in run]
     units = [unit for run in whole if (unit := run.get("time_unit"))]
+    classes, own = tuple(whole[0]["figures"]["classes"]), whole[0].get("functions", ())
+    lacking = next((run["no_changes"] for run in whole if "no_changes" in run), None)
     return Pooled(
         status,
-        reason,
+        reason or lacking,
         len(whole),
-        _measurement(jobs, [run["figures"] for run in whole]),
-        _measurement(jobs, twins) if twins else None,
+        Measurement(jobs, classes, _pooled(list(map(estimates_in, whole)), own)),
+        Measurement(jobs, classes, _pooled(list(map(estimates_of, twins)))) if twins else None,
         combine([Estimate.from_json(run["noise"], DEGREES) for run in whole if "noise" in run]),
         forecast,
         fmean(units) if units else None,
@@ -90,11 +77,12 @@ def pool(runs: Sequence[Replication], wanted: int | None = None) -> Pooled:
     )
 
 
-def combine(estimates: Sequence[Estimate]) -> Estimate:
+def combine(estimates: Sequence[Estimate], by_scatter: bool = False) -> Estimate:
     """The mean of independent estimates of one figure.
 
     Student's interval from two to four values is too wide to be of use. So few replications pool
     their own intervals, and widen the result if they scatter more than those allow.
+    `by_scatter` is for those that have no intervals of their own.
     """
     known = [each for each in estimates if isfinite(each.value)]
     if len(known) < 2:
@@ -104,7 +92,7 @@ def combine(estimates: Sequence[Estimate]) -> Estimate:
     below = hypot(*(each.value - each.low for each in known)) / count
     above = hypot(*(each.high - each.value for each in known)) / count
     degrees = sum(each.degrees for each in known)
-    if count >= ENOUGH_REPLICATIONS and error > 0:
+    if by_scatter or (count >= ENOUGH_REPLICATIONS and error > 0):
         below, above, degrees = 0, 0, count - 1
     margin = critical(degrees) * error
     # More short runs don't cure a bias that each of them has, so a common doubt stands.
@@ -115,32 +103,41 @@ def combine(estimates: Sequence[Estimate]) -> Estimate:
 
 def estimates_of(figures: Figures) -> dict[Key, Estimate]:
     """A run's figures by metric and class. A lone class is left out, as it repeats all jobs'."""
-    found: dict[Key, Figure] = {(metric, None): f for metric, f in figures["response"].items()}
-    found["cost", None] = figures["cost"]
-    found["utilisation", None] = Figure(value=figures["utilisation"], low=None, high=None)
-    found |= {(key, None): delivery_of(figures, key) for key in DELIVERY}
+    overall = [*by_metric(figures["response"]), "cost", "utilisation", *DELIVERY]
+    keys: list[Key] = [(metric, None) for metric in (*overall, *figures.get("metrics", ()))]
     for name, response in figures["classes"].items() if len(figures["classes"]) > 1 else ():
-        found |= {(metric, name): figure for metric, figure in response.items()}
-    for name, figure in figures.get("class_reliability", {}).items():
-        found["reliability", name] = figure
-    return {key: Estimate.from_json(figure, DEGREES) for key, figure in found.items()}
+        further = figures.get("class_metrics", {}).get(name, ())
+        keys += [(metric, name) for metric in (*response, *further)]
+    keys += [("reliability", name) for name in figures.get("class_reliability", ())]
+    return {key: Estimate.from_json(figure_of(figures, *key), DEGREES) for key in keys}
 
 
-def _measurement(jobs: int, runs: Sequence[Figures]) -> Measurement:
-    each = [estimates_of(figures) for figures in runs]
-    pooled = {
-        key: combine([run.get(key, UNKNOWN) for run in each]).within(
-            0, 1 if key[0] in ("utilisation", "reliability") else inf
-        )
-        for key in each[0]
-    }
-    return Measurement(jobs, tuple(runs[0]["classes"]), pooled)
+def estimates_in(run: Replication) -> dict[Key, Estimate]:
+    """The same, and the changes against a baseline."""
+    found = estimates_of(run["figures"]) if "figures" in run else {}
+    for metric, figure in run.get("changes", {}).items():
+        found[metric + CHANGE, None] = Estimate.from_json(figure, DEGREES)
+    return found
+
+
+def _pooled(runs: Sequence[dict[Key, Estimate]], own: Collection[str] = ()) -> dict[Key, Estimate]:
+    """Those that every run has. `own` names the user's functions, which may give anything."""
+    pooled = {}
+    for key in (key for key in runs[0] if all(key in run for run in runs)):
+        found = combine([run[key] for run in runs], by_scatter=key[0] in own)
+        floor = -inf if key[0] in own else -1 if key[0].endswith(CHANGE) else 0
+        pooled[key] = found.within(floor, 1 if key[0] in ("utilisation", "reliability") else inf)
+    return pooled
 
 
 def _forecast(run: Replication) -> Forecast:
     predictions = [
         Prediction(
-            p["model"], p["kind"], p["metric"], p["class"], inf if "infinite" in p else p["value"]
+            p["model"],
+            cast(Kind, p["kind"]),
+            p["metric"],
+            p["class"],
+            inf if p["value"] is None else p["value"],
         )
         for p in run["predictions"]
     ]

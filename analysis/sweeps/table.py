@@ -7,31 +7,24 @@ own reliability. The verdict on `noise` is whether the mean and the reliability 
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import isfinite
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from analysis.measure.measurement import Key
 from analysis.measure.noise.timing import TimingNoise, is_far
 from analysis.measure.verdicts import judge, overall
 from analysis.models import Forecast, Prediction
 from analysis.results.summary import DELIVERY
+from analysis.results.sweep import DeliveryColumns, FigureColumns, Replication, ReplicationRow, Row
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import finite
-from analysis.sweeps.pooling import Pooled, Replication, estimates_of
+from analysis.sweeps.pooling import Pooled, estimates_in
 from analysis.text.scale import Scale
 
 NOISE = "noise"
-COLUMNS = (
-    *("class", "metric", "value", "low", "high", "doubt", "twin"),
-    *("model", "kind", "predicted", "lower_bound", "upper_bound", "verdict"),
-    *("judged_on", "value_strays"),
-    *("replications", "seconds_per_unit", "status", "reason"),
-    *DELIVERY,
-)
-
-Row = dict[str, Any]
+R = TypeVar("R", Row, ReplicationRow)
 
 
 @dataclass(frozen=True)
@@ -69,58 +62,102 @@ def bound(forecast: Forecast, kind: str, key: Key) -> float | None:
 def rows(result: PointResult) -> Iterator[Row]:
     """A point with no figures still has a row, which says why."""
     pooled = result.pooled
-    point = {key: cell(value) for key, value in result.values.items()} | dict.fromkeys(COLUMNS)
-    point |= {"status": pooled.status, "reason": pooled.reason}
-    point |= {"replications": pooled.replications, "seconds_per_unit": pooled.time_unit}
     keys = list(pooled.measured.estimates) or [("mean", None)]
     verdicts = _verdicts(result, keys)
     for key in keys:
-        row = point | _figure(key, result.estimate(key)) | {"verdict": verdicts.get(key)}
-        row |= _delivery(pooled.measured.estimates, key)
+        row = _row(result, key, result.estimate(key), verdicts.get(key))
         if pooled.twin:
             row["twin"] = finite(pooled.twin.of(*key).value)
         if best := pooled.forecast.best(*key):
-            row |= {"model": best.model, "kind": best.kind, "predicted": finite(best.value)}
+            row["model"], row["kind"], row["predicted"] = best.model, best.kind, finite(best.value)
         row["lower_bound"] = finite(bound(pooled.forecast, "lower-bound", key))
         row["upper_bound"] = finite(bound(pooled.forecast, "upper-bound", key))
         if row["verdict"]:
-            row |= {"judged_on": "twin", "value_strays": _is_far(row, result.tolerance)}
+            row["judged_on"], row["value_strays"] = "twin", _is_far(row, result.tolerance)
         yield row
     if isfinite(pooled.noise.value):
-        verdict = TimingNoise(pooled.noise, reliability=pooled.reliability_noise).verdict(
-            result.tolerance
-        )
-        yield point | _figure((NOISE, None), pooled.noise) | {"verdict": verdict}
+        noise = TimingNoise(pooled.noise, reliability=pooled.reliability_noise)
+        yield _row(result, (NOISE, None), pooled.noise, noise.verdict(result.tolerance))
     if abs(pooled.reliability_noise.value) > 0:
-        yield point | _figure(("reliability_noise", None), pooled.reliability_noise)
+        yield _row(result, ("reliability_noise", None), pooled.reliability_noise, None)
 
 
-def run_rows(values: Mapping[str, Any], replication: int, run: Replication) -> Iterator[Row]:
+def _row(result: PointResult, key: Key, estimate: Estimate, verdict: str | None) -> Row:
+    pooled = result.pooled
+    row: Row = {
+        **_figure(key, estimate),
+        "twin": None,
+        "model": None,
+        "kind": None,
+        "predicted": None,
+        "lower_bound": None,
+        "upper_bound": None,
+        "verdict": verdict,
+        "judged_on": None,
+        "value_strays": None,
+        "replications": pooled.replications,
+        "seconds_per_unit": pooled.time_unit,
+        "status": pooled.status,
+        "reason": pooled.reason,
+        **_delivery(pooled.measured.estimates if key in pooled.measured.estimates else {}, key),
+    }
+    return _at(result.values, row)
+
+
+def run_rows(
+    values: Mapping[str, Any], replication: int, run: Replication
+) -> Iterator[ReplicationRow]:
     """The same figures for one replication."""
-    point = {key: cell(value) for key, value in values.items()}
-    point |= {"replication": replication, "seed": run["seed"], "status": run["status"]}
-    estimates = estimates_of(run["figures"]) if "figures" in run else {}
-    for key, estimate in estimates.items() or [(("mean", None), Estimate(float("nan")))]:
-        yield point | _figure(key, estimate) | _delivery(estimates, key)
+    estimates = estimates_in(run)
+    for key, estimate in estimates.items() or [(("mean", None), UNKNOWN)]:
+        row: ReplicationRow = {
+            "replication": replication,
+            "seed": run["seed"],
+            "status": run["status"],
+            **_figure(key, estimate),
+            **_delivery(estimates, key),
+        }
+        yield _at(values, row)
 
 
-def with_unit(row: Row, unit: str | None) -> Row:
+def _at(values: Mapping[str, Any], row: R) -> R:
+    """With the point's columns, whose names no type can know."""
+    return cast(R, {**{key: cell(value) for key, value in values.items()}, **row})
+
+
+def point_of(row: Row, keys: Sequence[str]) -> tuple[str, ...]:
+    """A row's value of each key that varies."""
+    columns: Mapping[str, object] = row
+    return tuple(str(columns[key]) for key in keys)
+
+
+def with_unit(row: R, unit: str | None) -> R:
     """A sweep with units says what each row's figures are in."""
-    return (row | {"unit": Scale(unit).unit_of(row["metric"])}) if unit else row
+    return {**row, "unit": Scale("s").unit_of(row["metric"])} if unit else row
 
 
-def _delivery(estimates: Mapping[Key, Estimate], key: Key) -> Row:
+def _delivery(estimates: Mapping[Key, Estimate], key: Key) -> DeliveryColumns:
     """These go in every row, so that no choice of rows leaves a response without them."""
-    return {each: finite(estimates.get((each, key[1]), UNKNOWN).value) for each in DELIVERY}
+    share, rate, copies = (finite(estimates.get((m, key[1]), UNKNOWN).value) for m in DELIVERY)
+    return {"reliability": share, "goodput": rate, "copies_per_job": copies}
 
 
-def _figure(key: Key, estimate: Estimate) -> Row:
-    return {"class": key[1], "metric": key[0], **estimate.as_json(), "doubt": estimate.doubt}
+def _figure(key: Key, estimate: Estimate) -> FigureColumns:
+    value, low, high = map(finite, (estimate.value, estimate.low, estimate.high))
+    metric, job_class = key
+    return {
+        "class": job_class,
+        "metric": metric,
+        "value": value,
+        "low": low,
+        "high": high,
+        "doubt": estimate.doubt,
+    }
 
 
 def _is_far(row: Row, tolerance: float) -> bool:
     """Whether the row's own value is far from what its verdict is about."""
-    claims = {row["kind"]: row["predicted"]}
+    claims = {row["kind"] or "": row["predicted"]}
     if not row["model"]:
         bounds = {"lower-bound": row["lower_bound"], "upper-bound": row["upper_bound"]}
         claims = {kind: value for kind, value in bounds.items() if value is not None}

@@ -1,17 +1,14 @@
 """Figures and names as a reader sees them."""
 
 from collections.abc import Callable
-from math import floor, log10
 from unicodedata import category
 
 from analysis.results.summary import Figure
 from analysis.text.scale import Scale
-from workloads.phrases import share_text
+from workloads.phrases import share_text, shown, significant
 
 MISSING = "–"
 DOUBTED = "?"
-METRICS = {"p999": "p99.9", "copies_per_job": "copies per job"}
-"""The metrics that a reader knows by another name than their key."""
 SOURCES = {
     "dispatch": "dispatch lateness",
     "transit_out": "transit out",
@@ -34,15 +31,8 @@ def shortened(text: str, length: int) -> str:
 
 
 def number(value: float | None, sign: str = "-") -> str:
-    """Four significant digits, with an exponent only at the extremes."""
-    if value is None:
-        return MISSING
-    if value == 0:
-        return "0"
-    magnitude = floor(log10(abs(float(f"{value:.3e}"))))
-    if not -4 <= magnitude < 7:
-        return f"{value:{sign}.3e}"
-    return f"{value:{sign},.{max(3 - magnitude, 0)}f}"
+    """Four significant digits at most."""
+    return MISSING if value is None else significant(value, 4, sign)
 
 
 def amount(value: float | None, scale: Scale, metric: str = "mean", *, bare: bool = False) -> str:
@@ -52,6 +42,19 @@ def amount(value: float | None, scale: Scale, metric: str = "mean", *, bare: boo
     if metric == "reliability":
         return share_text(value)
     return number(value * scale.factor_of(metric)) + scale.suffix(metric) * (not bare)
+
+
+def estimate_text(figure: Figure, scale: Scale, metric: str = "mean") -> str:
+    """For a sentence, as in `1.057 (1.028 to 1.092)`. An interval in doubt is left out."""
+    value, low, high = amount(figure["value"], scale, metric), figure["low"], figure["high"]
+    if low is None or high is None or low == high or "doubt" in figure:
+        return value
+    return f"{value} ({amount(low, scale, metric, bare=True)} to {amount(high, scale, metric)})"
+
+
+def tolerance_text(share: float) -> str:
+    """A share that the user chose, with no more digits than it has."""
+    return f"{significant(100 * share, 3)}%"
 
 
 def change(share: float | None) -> str:
@@ -84,8 +87,7 @@ def with_successes(label: str, reliability: Figure, joint: str = ", ") -> str:
 def wall_time(seconds: float | None) -> str:
     if seconds is None:
         return MISSING
-    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
-    return f"{float(f'{seconds * scale:.3g}'):,g} {unit}"
+    return shown(seconds, "s") if seconds >= 1e-3 else f"{significant(seconds * 1e6, 3)} µs"
 
 
 def _mark(figure: Figure) -> str:

@@ -4,17 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from math import isfinite
 from statistics import median_low
+from typing import Literal
 
-from analysis.results.summary import QUANTILES, Summary
-
-TIMES = ("mean", *QUANTILES, "cost")
-"""The metrics that are times. Goodput is a rate, and the others are bare numbers."""
+from analysis.results.metrics import is_time
+from analysis.results.summary import Summary
 
 
 @dataclass(frozen=True)
 class Scale:
-    unit: str | None = None
-    """`ms` or `s`. None for a scenario without units, whose numbers stand as they are."""
+    unit: Literal["ms", "s"] | None = None
+    """None for a scenario without units, whose numbers stand as they are."""
 
     @classmethod
     def fitting(cls, unit: str | None, times: Iterable[float | None]) -> "Scale":
@@ -45,21 +44,16 @@ class Scale:
         return "second" if self.unit else "time unit"
 
     def factor_of(self, metric: str) -> int:
-        return self.factor if metric in TIMES else 1
+        return self.factor if is_time(metric) else 1
 
     def unit_of(self, metric: str) -> str | None:
         if metric == "goodput":
             return self.unit and "jobs/s"
-        return self.unit if metric in TIMES else None
+        return self.unit if is_time(metric) else None
 
     def suffix(self, metric: str = "mean") -> str:
         """What follows a number."""
         return f" {unit}" if (unit := self.unit_of(metric)) else ""
-
-    def brief(self, value: float, metric: str = "mean", *, bare: bool = False) -> str:
-        """Four digits at most, as in `80.12 ms`. `bare` leaves the unit for a neighbour to name."""
-        text = f"{value * self.factor_of(metric):.4g}"
-        return f"{float(text):,.12g}{self.suffix(metric) * (not bare)}" if self.unit else text
 
 
 BARE = Scale()

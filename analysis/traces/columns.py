@@ -103,8 +103,26 @@ class JobSeries:
 
         return self._joined(read)
 
+    def waits(self) -> Series:
+        firsts = np.cumsum([0, *self._lengths])
+
+        def read(number: int) -> NDArray[Any]:
+            name = self._names[number]
+            copies = read_part(self._folder / COPIES / name, ["job", "start"])
+            arrival = read_part(self._folder / JOBS / name, ["arrival"])["arrival"]
+            return waits(arrival, copies["job"] - firsts[number], copies["start"])
+
+        return self._joined(read)
+
     def _joined(self, read: Callable[[int], NDArray[Any]]) -> Series:
         return joined(self._lengths, read, self._folder)
+
+
+def waits(arrival: NDArray[Any], job: NDArray[Any], start: NDArray[Any]) -> NDArray[Any]:
+    """From each job's arrival to the first start of a copy, if any. `job` is each copy's index."""
+    first = np.full(len(arrival), np.nan)
+    np.fmin.at(first, job, start)
+    return np.asarray(np.maximum(first - arrival, 0))
 
 
 def rows_of(columns: Columns, chosen: NDArray[Any]) -> Columns:

@@ -44,6 +44,9 @@ class AnyJobs:
     class_names: tuple[str, ...]
     copies: Series | None = None
     """How many were sent, rejected ones too. None for jobs that no engine ran."""
+    size: Series | None = None
+    wait: Series | None = None
+    """Until a copy first started. It and `size` are None unless a metric needs them."""
 
     def __len__(self) -> int:
         return len(self.arrival)

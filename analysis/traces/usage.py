@@ -1,10 +1,12 @@
 """Totals over a run's tables, read part by part."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from analysis.traces.columns import causes, columns, paired_parts
+from analysis.traces.series import Array
 from analysis.traces.tables import COPIES
 from dispatcher.job import CAUSES
 from servers.messages import MAX_COPIES
@@ -19,17 +21,25 @@ def time_cancelling(folder: Path) -> float:
 
 
 def count_failures(folder: Path) -> dict[str, int]:
-    """The jobs that failed or were lost, by cause."""
+    return failures_of(causes(part) for part, _ in paired_parts(folder))
+
+
+def failures_of(parts: Iterable[Array]) -> dict[str, int]:
+    """The jobs that failed or were lost, by cause, from the code of each job's."""
     counts = np.zeros(len(CAUSES), np.int64)
-    for part, _ in paired_parts(folder):
-        counts += np.bincount(causes(part), minlength=len(CAUSES))
+    for part in parts:
+        counts += np.bincount(part, minlength=len(CAUSES))
     return dict(zip(CAUSES[1:], counts[1:].tolist(), strict=True))
 
 
 def count_races(folder: Path, needed: int, per_attempt: int) -> int:
+    return races_of(columns(folder, COPIES, ["job", "copy", "start"]), needed, per_attempt)
+
+
+def races_of(parts: Iterable[Sequence[Array]], needed: int, per_attempt: int) -> int:
     """The copies that started beyond their attempt's first `needed`."""
     races = 0
-    for job, copy, start in columns(folder, COPIES, ["job", "copy", "start"]):
+    for job, copy, start in parts:
         attempt = (job * MAX_COPIES + copy // per_attempt)[np.isfinite(start)]
         races += int(np.maximum(np.unique(attempt, return_counts=True)[1] - needed, 0).sum())
     return races

@@ -32,7 +32,7 @@ from dispatcher.block import ARRIVAL
 from dispatcher.feed import DRAWN_AT_ONCE, Feed, Layout
 from testbed.engines.twin import stability_of, twin_jobs
 from testbed.engines.twin.engine import TwinRun
-from testbed.runs.reference_twins import measure_twin
+from testbed.runs.measuring import measure_twin
 from testbed.scenario import load_scenario
 
 HERE = Path(__file__).parent
@@ -75,7 +75,7 @@ def with_responses(run, milliseconds):
     jobs, responses = run.jobs, np.array(milliseconds, float) / 1000
     outcome = np.where(np.isnan(responses), Outcome.FAILED, Outcome.COMPLETED).astype(np.int8)
     real = Jobs(jobs.arrival, responses, jobs.cost, outcome, jobs.job_class, jobs.class_names)
-    return TwinRun(real, run.status, run.utilisation)
+    return TwinRun(real, run.status, run.cancelling, run.slots)
 
 
 def gap(a, b):
@@ -103,7 +103,7 @@ def check(case, answer, seconds, modules):
     stability = stability_of(advised)
 
     def figures(run, window=None):
-        return measure_twin(advised, run, window or choose_window(run.jobs), stability)
+        return measure_twin(advised, run, stability, window).figures
 
     long = figures(twin_jobs(advised, PREDICTED_JOBS, stability=stability))
     won = next(option for option in answer["options"] if option["name"] == answer["winner"])

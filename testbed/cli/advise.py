@@ -1,34 +1,27 @@
 """`testbed advise`."""
 
-from collections.abc import Callable
 from itertools import chain, count
-from operator import itemgetter
 from pathlib import Path
 from shlex import quote
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from rich.live import Live
 from rich.text import Text
 from typer import Option
 
-from testbed.cli.figures import print_figures
 from testbed.cli.options import JsonOption, PolicyFileOption, ScenarioArgument, SetOption, overrides
 from testbed.host.console import errors, print_json, tell
 from testbed.host.garbage import lasting
 from testbed.host.wrapping import wrapped
 from workloads.phrases import shown
 
-_AFTER_A_BURST = {
-    "stable": "recovers",
-    "undecided": "in doubt",
-    "untested": "untested",
-    **dict.fromkeys(("unstable", "metastable", "collapsed"), "COLLAPSES"),
-}
+if TYPE_CHECKING:
+    from analysis.results.advice import Advised
 
 
 def command(
     scenario: ScenarioArgument,
-    goal: Annotated[str, Option(help="What to make small: mean, p50, p95, p99 or p999.")] = "mean",
+    goal: Annotated[str, Option(help="What to make small: mean, p99, p99.99, wait...")] = "mean",
     max_cost: Annotated[
         str | None,
         Option(metavar="COST", help="A cap on server time per job: 2.5, 90ms or 1.5x one copy's."),
@@ -95,23 +88,33 @@ def command(
     if as_json:
         print_json(answer)
         return
+    _print(answer)
+
+
+def _print(answer: "Advised") -> None:
+    from testbed.cli.advice_tables import ranking_key, ranking_table, survival_table
+    from testbed.cli.grid import print_table
+
     load = "" if answer["load"] is None else f" at load {answer['load']:.3g}"
     load += f" ({shown(answer['rate'], 's', rate=True)})" if answer["unit"] else ""
-    tell(f"{answer['name']}{load}, ranked by {answer['goal']}\n")
-    _print_table(answer)
-    written = answer["file"] and f"Check the winner with: testbed run {quote(answer['file'])}"
-    warnings = [f"Warning: {warning}" for warning in answer["warnings"]]
-    config = (
-        [f"The config for {answer['for']}:\n", answer["config"]] if answer.get("config") else []
-    )
-    traps = [f"Mind: {trap}" for trap in answer.get("traps", ())]
-    ending = [written] * bool(written)
-    for lines in (answer["notes"], answer["answer"], warnings, config, traps, ending):
+    tell(f"{answer['name']}{load}, ranked by {answer['goal']}")
+    print_table(ranking := ranking_table(answer))
+    config = answer.get("config") or ""
+
+    def paragraph(*lines: str) -> None:
         if lines:
-            tell("\n" + "\n".join(lines), whole=(answer.get("config") or "").splitlines())
-        if lines is answer["answer"] and answer["survives"]:
-            tell("")
-            _print_survival(answer)
+            tell("\n" + "\n".join(lines), whole=config.splitlines())
+
+    paragraph(*ranking_key(answer, ranking.headings))
+    paragraph(*answer["notes"])
+    paragraph(*answer["answer"])
+    print_table(survival_table(answer))
+    paragraph(*(f"Warning: {warning}" for warning in answer["warnings"]))
+    if config:
+        paragraph(f"The config for {answer['for']}:\n", config)
+    paragraph(*(f"Mind: {trap}" for trap in answer.get("traps", ())))
+    if answer["file"]:
+        paragraph(f"Check the winner with: testbed run {quote(answer['file'])}")
 
 
 def _status(news: str) -> Text:
@@ -121,120 +124,3 @@ def _status(news: str) -> Text:
 def _unused_name() -> Path:
     names = chain(["advised.yaml"], (f"advised-{number}.yaml" for number in count(2)))
     return next(path for path in map(Path, names) if not path.exists())
-
-
-def _print_table(answer: dict[str, Any]) -> None:
-    options, unit = answer["options"], answer["unit"]
-    columns: dict[str, Callable[[dict[str, Any]], str]] = {
-        answer["goal"]: lambda option: _goal(option, unit),
-        "vs one": _change,
-        "cost": lambda option: _time(option["cost"]["value"], unit),
-        "copies": lambda option: _number(option["copies_per_job"], ".3g"),
-        "succeed": _share,
-        "goodput": lambda option: _rate(option["goodput"]["value"], unit),
-        "hurts": lambda option: _load(option["threshold_load"]),
-        "limit": lambda option: _load(option["unstable_load"]),
-    }
-    if all(option["reliability"]["value"] in (1, None) for option in options):
-        del columns["succeed"], columns["goodput"]
-    columns = {heading: cell for heading, cell in columns.items() if any(map(cell, options))}
-    if any(option["source"] != "twin" for option in options):
-        columns["by"] = lambda o: (
-            "model" if _approximate(o) else "formula" if o["exact"] else "twin"
-        )
-    labels = [o["name"] + " *" * o["given"] + " !" * _ruled_out(o) for o in options]
-    winner = next((row for row, o in enumerate(options) if o["name"] == answer["winner"]), None)
-    cells = {heading: list(map(cell, options)) for heading, cell in columns.items()}
-    print_figures("option", labels, cells, winner)
-    key = [f"vs one: against {answer['baseline']}   cost, copies: server time and copies per job"]
-    if "goodput" in columns:
-        key.append("succeed, goodput: the share and the rate of jobs that complete")
-    if columns.keys() & {"hurts", "limit"}:
-        key.append(
-            "hurts, limit: the loads where it starts to hurt and turns unstable (~ not exact)"
-        )
-    marks = ["* the scenario's own policy"] * any(option["given"] for option in options)
-    if reasons := dict.fromkeys(option["excluded"] for option in filter(_ruled_out, options)):
-        marks.append(f"! can't win: {'; '.join(reasons)}")
-    doubted = any("doubt" in o["goal"] and not _approximate(o) for o in options)
-    key += ["   ".join(marks + ["? in doubt, and probably too low"] * doubted)]
-    for heading, used in (
-        ("Exact formulas", itemgetter("exact")),
-        ("Approximate models", _approximate),
-    ):
-        if names := dict.fromkeys(option["source"] for option in filter(used, options)):
-            key.append(f"{heading}: {'; '.join(names)}")
-    tell("\n" + "\n".join(key))
-
-
-def _print_survival(answer: dict[str, Any]) -> None:
-    rows = answer["survives"]
-    columns = {
-        answer["goal"]: [_goal(row, answer["unit"]) for row in rows],
-        "vs one": list(map(_change, rows)),
-        "succeed": list(map(_share, rows)),
-        "after a burst": [_AFTER_A_BURST[row["stability"]["finding"]] for row in rows],
-    }
-    if all(row["reliability"]["value"] in (1, None) for row in rows):
-        del columns["succeed"]
-    if answer["winner"] == answer["baseline"]:
-        del columns["vs one"]
-    print_figures("the winner", [row["phrase"] for row in rows], columns, None)
-
-
-def _approximate(option: dict[str, Any]) -> bool:
-    return bool(option["source"] != "twin" and not option["exact"])
-
-
-def _ruled_out(option: dict[str, Any]) -> bool:
-    return bool(option["excluded"]) and option["goal"]["value"] is not None
-
-
-def _number(figure: dict[str, Any], style: str) -> str:
-    return "" if figure["value"] is None else format(figure["value"], style)
-
-
-def _time(value: float | None, unit: str | None, digits: int = 3) -> str:
-    return "" if value is None else shown(value, unit, digits=digits)
-
-
-def _rate(value: float | None, unit: str | None) -> str:
-    if value is None:
-        return ""
-    return shown(value, unit, rate=True, digits=4).replace(" jobs", "") if unit else f"{value:.4g}"
-
-
-def _change(option: dict[str, Any]) -> str:
-    ratio = option["ratio"]["value"]
-    return f"{ratio - 1:+.0%}" if ratio and not option["unstable"] else ""
-
-
-def _share(option: dict[str, Any]) -> str:
-    from analysis.advice.wording import share_text
-
-    share = option["reliability"]["value"]
-    return "" if share is None else share_text(share)
-
-
-def _goal(option: dict[str, Any], unit: str | None) -> str:
-    if option["unstable"]:
-        return "unstable"
-    figure = option["goal"]
-    value, low, high = figure["value"], figure["low"], figure["high"]
-    if value is None:
-        return "not finite"
-    if _approximate(option):
-        return f"≈{_time(value, unit)}"
-    spread = (
-        f" ±{(high - low) / 2 / value:.0%}" if value and high is not None and high > low else ""
-    )
-    return f"{_time(value, unit, 3 if unit else 4)}{spread}{'?' * ('doubt' in figure)}"
-
-
-def _load(figure: dict[str, Any] | None) -> str:
-    if figure is None:
-        return ""
-    word = {"never-hurts": "never", "never-helps": "no gain"}.get(figure.get("finding", ""))
-    simulated = figure["source"] == "twin" or not (word or figure["low"] == figure["high"])
-    text = word or _number(figure, ".2f" if simulated else ".3f")
-    return f"~{text}" if simulated else text

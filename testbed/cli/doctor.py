@@ -1,11 +1,14 @@
 """`testbed doctor`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from testbed.cli.options import JsonOption
 from testbed.host.console import aside, print_json, tell
+
+if TYPE_CHECKING:
+    from analysis.results.doctor import Diagnosis
 
 
 def command(
@@ -22,16 +25,21 @@ def command(
         tell("\n".join(_lines(found)))
 
 
-def _lines(found: dict[str, Any]) -> list[str]:
+def _lines(found: "Diagnosis") -> list[str]:
+    from analysis.text.figures import change, wall_time
     from workloads.phrases import duration_text
 
     cores = "compiled" if found["compiled"] else "plain Python"
     lines = [f"{found['machine']['cores']} CPUs; the state machines are {cores}.", ""]
-    for label, key in ("Timer overshoot", "timer_overshoot"), ("Socket round trip", "round_trip"):
-        figures = ", ".join(f"{name} {value * 1e6:,.0f} µs" for name, value in found[key].items())
-        lines += [f"{label}:", f"  {figures}"]
+    spreads = {
+        "Timer overshoot": found["timer_overshoot"],
+        "Socket round trip": found["round_trip"],
+    }
+    for label, spread in spreads.items():
+        times = map(wall_time, (spread["p50"], spread["p99"], spread["mean"], spread["max"]))
+        lines += [f"{label}:", "  " + ", ".join(map(" ".join, zip(spread, times, strict=True)))]
     stalls = found["stalls"]
-    longest = f", the longest {stalls['longest'] * 1000:.1f} ms" if stalls["per_second"] else ""
+    longest = f", the longest {wall_time(stalls['longest'])}" if stalls["per_second"] else ""
     lines += ["Stalls over 1 ms:", f"  {stalls['per_second']} in a second{longest}", ""]
     lines.append("Shortest time unit, for a mean response of one unit at a middling load:")
     for each in found["time_units"]:
@@ -41,7 +49,7 @@ def _lines(found: dict[str, Any]) -> list[str]:
     if found["rates"]:
         lines += ["", "Redundancy-2 at load 0.5 and a 25ms time unit, against its twin:"]
         for step in found["rates"]:
-            noise = "fell behind" if step["noise"] is None else f"noise {step['noise']:+.1%}"
+            noise = "fell behind" if step["noise"] is None else f"noise {change(step['noise'])}"
             lines.append(f"  {step['jobs_per_second']:>7,} jobs/s: {noise}")
         highest = found["highest_rate"]
         held = f"up to {highest:,} jobs/s" if highest else "none of these rates"

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich.table import Table
 
 from testbed.cli.options import JsonOption, overrides
 from testbed.host.console import aside, errors, print_json
@@ -134,17 +133,18 @@ def _conditions(given: list[str]) -> dict[str, list[str]]:
 
 
 def _print_quality(found: "Fit") -> None:
+    from analysis.text.table import Cell, Table
+    from testbed.cli.grid import print_table
+
     for part, quality in found.quality.items():
         aside(
             f"\n{part.capitalize()}: {quality['model']}, from {quality['count']:,} values. "
             f"Kolmogorov-Smirnov distance {quality['distance']:.4f}"
         )
-        table = Table("gap" if part == "arrivals" else "runtime", box=None)
-        for heading in ("data", "fit"):
-            table.add_column(heading, justify="right")
-        for name in quality["figures"]:
-            table.add_row(name, *found.comparisons[part].texts(name))
-        errors.print(table)
+        texts = found.comparisons[part].texts
+        rows = [[*map(Cell, (name, *texts(name)))] for name in quality["figures"]]
+        headings = ["gap" if part == "arrivals" else "runtime", "data", "fit"]
+        print_table(Table(headings, rows, numeric=True), errors)
     errors.print()
     for note in found.notes:
         if note in found.warnings:

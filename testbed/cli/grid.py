@@ -5,13 +5,15 @@ from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
 from rich.cells import cell_len
+from rich.console import Console
 from rich.text import Text
 
-from analysis.report.tables import Cell, Table
 from analysis.text.figures import MISSING, printable
+from analysis.text.table import Cell, Table
+from testbed.host.console import console, encodable
 from testbed.host.wrapping import wrapped
 
-COLOURS = {"agrees": "green", "disagrees": "red", "inconclusive": "yellow"}
+COLOURS = {"agrees": "green", "disagrees": "red", "inconclusive": "yellow", "strong": "bold"}
 _GAP = 2
 
 Row = Sequence[Cell]
@@ -41,7 +43,7 @@ def laid_out(table: Table, width: int, rule: str) -> Iterator[Text]:
             rows = [
                 row for row in rows if any(map(_filled, row[keys:])) or (row[0].text and not place)
             ]
-        yield from _as_grid([head[column] for column in part], rows, width, rule)
+        yield from _as_grid([head[column] for column in part], rows, width, rule, table.numeric)
 
 
 def _keys(rows: Sequence[Row]) -> int:
@@ -51,18 +53,20 @@ def _keys(rows: Sequence[Row]) -> int:
     return next((n for n in counts if len({row[:n] for row in named}) == len(named)), 1)
 
 
-def _as_grid(head: Row, rows: Sequence[Row], width: int, rule: str) -> Iterator[Text]:
+def _as_grid(
+    head: Row, rows: Sequence[Row], width: int, rule: str, numeric: bool
+) -> Iterator[Text]:
     floors, widths = _widths([head, *rows], 0), _widths([head, *rows], width)
     for _ in range(_span(widths) - width):
         loose = (column for column, floor in enumerate(floors) if widths[column] > floor)
         widths[max(loose, key=widths.__getitem__)] -= 1
     yield Text()
-    for line in _row(head, widths):
+    for line in _row(head, widths, numeric):
         line.stylize("bold")
         yield line
     yield Text(rule * _span(widths))
     for row in rows:
-        yield from _row(row, widths)
+        yield from _row(row, widths, numeric)
 
 
 def _as_records(table: Table, width: int) -> Iterator[Text]:
@@ -76,11 +80,13 @@ def _as_records(table: Table, width: int) -> Iterator[Text]:
                 )
 
 
-def _row(row: Row, widths: Sequence[int]) -> Iterator[Text]:
+def _row(row: Row, widths: Sequence[int], numeric: bool) -> Iterator[Text]:
     for texts in zip_longest(*map(_lines, row, widths), fillvalue=Text()):
         line = Text()
-        for text, width in zip(texts, widths, strict=True):
-            line.append_text(text).append(" " * (width + _GAP - text.cell_len))
+        for column, (text, width) in enumerate(zip(texts, widths, strict=True)):
+            spare = width - text.cell_len
+            before = spare if numeric and column else 0
+            line.append(" " * before).append_text(text).append(" " * (spare - before + _GAP))
         line.rstrip()
         yield line
 
@@ -91,8 +97,17 @@ def _lines(cell: Cell, width: int) -> list[Text]:
         Text(line, style)
         for text, style in styled
         for given in text.split("\n")
-        for line in wrapped(printable(given), width, re.findall(r"[≈≤≥±] \S*\d", given))
+        for line in wrapped(_spelt(given), width, [*map(_spelt, _unbroken(cell, given))])
     ]
+
+
+def _spelt(text: str) -> str:
+    """As the terminal will have it, which can be longer."""
+    return encodable(printable(text), console.encoding)
+
+
+def _unbroken(cell: Cell, text: str) -> list[str]:
+    return [text] if cell.whole else re.findall(r"[≈≤≥±] \S*\d", text)
 
 
 def _widths(rows: Sequence[Row], most: int) -> list[int]:
@@ -109,3 +124,18 @@ def _span(widths: Sequence[int]) -> int:
 
 def _filled(cell: Cell) -> bool:
     return cell.text not in ("", MISSING) or bool(cell.detail)
+
+
+def print_table(table: Table, to: Console = console) -> None:
+    """A table and its footnotes, unless it has no rows."""
+    if not table.rows:
+        return
+    for line in laid_out(table, to.width, "-" if to.options.ascii_only else "─"):
+        to.print(line, soft_wrap=True)
+    if table.footnotes:
+        say(" ".join(table.footnotes), "dim")
+
+
+def say(line: str, style: str = "") -> None:
+    """A line of prose, wrapped only at its spaces."""
+    console.print(Text("\n".join(wrapped(printable(line), console.width)), style), soft_wrap=True)

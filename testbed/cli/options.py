@@ -58,7 +58,7 @@ PolicyFileOption = Annotated[
 ]
 
 
-def overrides(assignments: list[str] | None) -> dict[str, Any]:
+def overrides(assignments: list[str] | None, option: str = "--set") -> dict[str, Any]:
     """The values that `--set` gave, by key path."""
     from servers.secrets import withheld
     from testbed.scenario.text import parse_value
@@ -68,9 +68,45 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
             shown = withheld(assignment)
-            raise InputError(f"--set {shown}: write it as KEY=VALUE, as in policy.d=3")
+            raise InputError(f"{option} {shown}: write it as KEY=VALUE, as in policy.d=3")
         try:
             values[key.strip()] = parse_value(text, key.strip())
         except InputError as error:
-            raise InputError(f"--set {withheld(key)}: {error}") from None
+            raise InputError(f"{option} {withheld(key)}: {error}") from None
     return values
+
+
+BaselineOption = Annotated[
+    list[str] | None,
+    Option(
+        "--baseline",
+        metavar="POLICY",
+        help="What to give the gain against: 'jsq d=2', or KEY=VALUE. Repeatable.",
+    ),
+]
+MetricOption = Annotated[
+    list[str] | None,
+    Option("--metric", metavar="NAME", help="A further figure, as p99.99 or wait. Repeatable."),
+]
+
+
+def baseline(given: list[str] | None) -> dict[str, Any] | None:
+    """The keys that `--baseline` gave. A policy is YAML, or as reports write it: `jsq d=2`."""
+    assignments = []
+    for text in map(str.strip, given or ()):
+        kind, *keys = text.split() or [""]
+        if "=" in kind and not text.startswith("{"):
+            assignments.append(text)
+        elif keys and not text.startswith("{"):
+            assignments += [f"policy={kind}", *(f"policy.{key}" for key in keys)]
+        else:
+            assignments.append(f"policy={text}")
+    return overrides(assignments, "--baseline") or None
+
+
+def run_overrides(
+    assignments: list[str] | None, against: list[str] | None, metrics: list[str] | None
+) -> dict[str, Any]:
+    """Those of `--set`, and the keys that `--baseline` and `--metric` stand for."""
+    short = {"baseline": baseline(against), "run.metrics": ",".join(metrics or ())}
+    return overrides(assignments) | {key: value for key, value in short.items() if value}

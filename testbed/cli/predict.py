@@ -2,13 +2,23 @@
 
 from itertools import groupby
 from operator import itemgetter
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.cli.options import JsonOption, PolicyFileOption, ScenarioArgument, SetOption, overrides
+from testbed.cli.options import (
+    JsonOption,
+    MetricOption,
+    PolicyFileOption,
+    ScenarioArgument,
+    SetOption,
+    run_overrides,
+)
 from testbed.host.console import print_json, tell
 from workloads.phrases import shown
+
+if TYPE_CHECKING:
+    from analysis.results.prediction import Predictions, StabilityLimit
 
 _LIMIT_WORDS = {
     "exact": "stable below {}, and unstable from there",
@@ -34,11 +44,12 @@ def command(
     ] = None,
     as_json: JsonOption = False,
     policy_files: PolicyFileOption = None,
+    metric: MetricOption = None,
 ) -> None:
     """Say what queueing theory predicts for a scenario, without running it for real."""
     from testbed.commands.predict import predict
 
-    answer = predict(scenario, overrides(changes), twin=twin)
+    answer = predict(scenario, run_overrides(changes, None, metric), twin=twin)
     if as_json:
         print_json(answer)
         return
@@ -46,7 +57,7 @@ def command(
     unit = answer["unit"]
     tell(f"{answer['scenario']}: {load}{shown(answer['rate'], unit, rate=True, digits=4)}")
     if answer["predictions"]:
-        _print_predictions(answer["predictions"], unit)
+        _print_predictions(answer)
     for line in [answer["unstable"] or _stability(answer, unit), *answer["notes"]]:
         tell(line)
     if why:
@@ -57,7 +68,7 @@ def command(
         tell("Add --why to see why the other models don't apply.")
 
 
-def _stability(answer: dict[str, Any], unit: str | None) -> str:
+def _stability(answer: "Predictions", unit: str | None) -> str:
     """The sharpest of what is known about the limit."""
     limits, tried = answer["limits"], answer["stability"]
     if tried and tried["finding"] in ("metastable", "collapsed"):
@@ -73,35 +84,32 @@ def _stability(answer: dict[str, Any], unit: str | None) -> str:
     return f"Stability: {'; '.join(said) or 'no formula gives the limit'}."
 
 
-def _limit(limit: dict[str, Any], unit: str | None) -> str:
+def _limit(limit: "StabilityLimit", unit: str | None) -> str:
     rate = shown(limit["rate"], unit, rate=True, digits=4) if unit else f"rate {limit['rate']:.4g}"
     if limit["load"] is None:
         return rate
     return f"load {limit['load']:.4g}" + (f", or {rate}" if unit else "")
 
 
-def _print_predictions(predictions: list[dict[str, Any]], unit: str | None) -> None:
+def _print_predictions(answer: "Predictions") -> None:
+    from analysis.results.metrics import short_name
+    from analysis.results.summary import Figure
+    from analysis.text.figures import estimate_text
+    from analysis.text.scale import Scale
+    from analysis.text.table import Cell, Table
+    from testbed.cli.grid import print_table
+
+    predictions, scale = answer["predictions"], Scale(answer.get("times_in"))
     classes = any(p["class"] is not None for p in predictions)
-    metric_width = max(len(p["metric"]) for p in predictions)
-    value_width = max(len(_figure(p, "value", unit, 5)) for p in predictions)
     source = itemgetter("model", "kind", "rough", "class")
     for (model, kind, rough, job_class), figures in groupby(predictions, source):
         whose = f", {f'class {job_class}' if job_class else 'all jobs'}" * classes
-        tell(f"\n{model}: {'rough approximation' if rough else kind}{whose}", "bold")
+        rows = []
         for p in figures:
-            line = f"  {p['metric']:{metric_width}}  {_figure(p, 'value', unit, 5):>{value_width}}"
-            ends = " to ".join(_figure(p, end, unit, 4) for end in ("low", "high") if end in p)
-            ends = ends.replace(" jobs/s to", " to")
-            tell(f"{line}  ({ends})" if ends else line, whole=[f"({ends})"])
+            figure = Figure(value=p["value"], low=p.get("low"), high=p.get("high"))
+            if "doubt" in p:
+                figure["doubt"] = p["doubt"]
+            text = "infinite" if p["value"] is None else estimate_text(figure, scale, p["metric"])
+            rows.append([Cell(short_name(p["metric"])), Cell(text)])
+        print_table(Table([f"{model}{whose}", "rough approximation" if rough else kind], rows))
     tell("")
-
-
-def _figure(prediction: dict[str, Any], field: str, unit: str | None, digits: int) -> str:
-    from analysis.text.scale import TIMES
-
-    value, metric = prediction[field], prediction["metric"]
-    if value is None:
-        return "infinite"
-    if metric == "goodput" and unit:
-        return shown(value, unit, rate=True, digits=digits)
-    return shown(value, unit if metric in TIMES else None, digits=digits)

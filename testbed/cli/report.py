@@ -33,7 +33,8 @@ def command(
 ) -> None:
     """Redraw a run's report, rebuild a killed run, or compare runs."""
     from analysis.text.figures import printable
-    from testbed.cli.table import print_comparison, print_next_step, print_summary, print_table, say
+    from testbed.cli.grid import print_table, say
+    from testbed.cli.table import print_comparison, print_next_step, print_summary
     from testbed.commands.report import report
     from workloads.paths import user_path
 

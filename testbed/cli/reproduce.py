@@ -2,12 +2,15 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from testbed.cli import options
 from testbed.host.console import aside, console, print_json, print_listing, tell
+
+if TYPE_CHECKING:
+    from analysis.results.reproduction import Reproduction
 
 
 def command(
@@ -46,9 +49,9 @@ def command(
         _print(answer)
 
 
-def _print(answer: dict[str, Any]) -> None:
-    from analysis.report.tables import Cell, Table
-    from testbed.cli.table import print_table
+def _print(answer: "Reproduction") -> None:
+    from analysis.text.table import Cell, Table
+    from testbed.cli.grid import print_table
 
     rows = [
         [

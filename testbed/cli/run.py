@@ -21,12 +21,14 @@ def command(
     as_json: options.JsonOption = False,
     policy_files: options.PolicyFileOption = None,
     verbose: VerboseOption = False,
+    baseline: options.BaselineOption = None,
+    metric: options.MetricOption = None,
 ) -> None:
     """Run a scenario in Ray actors on the wall clock, and check it against theory."""
     with lasting():
         from testbed.scenario import load_scenario
 
-    loaded = load_scenario(scenario, options.overrides(settings))
+    loaded = load_scenario(scenario, options.run_overrides(settings, baseline, metric))
     with lasting():
         from testbed.commands.run import launch
         from testbed.engines.emulator.engine import Emulator

@@ -19,13 +19,15 @@ def command(
     as_json: options.JsonOption = False,
     policy_files: options.PolicyFileOption = None,
     verbose: VerboseOption = False,
+    baseline: options.BaselineOption = None,
+    metric: options.MetricOption = None,
 ) -> None:
     """Run a scenario in the twin: the same logic in virtual time, with no timing noise."""
     from testbed.commands.run import launch
     from testbed.engines.twin import Twin
     from testbed.scenario import load_scenario
 
-    loaded = load_scenario(scenario, options.overrides(settings))
+    loaded = load_scenario(scenario, options.run_overrides(settings, baseline, metric))
     metrics = (metrics_host, metrics_port) if metrics_port is not None or linger else None
     finish(
         partial(launch, loaded, Twin(), out, overwrite, metrics, linger, True),

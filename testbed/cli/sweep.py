@@ -46,9 +46,12 @@ def command(
     metric: Annotated[
         list[str] | None,
         Option(
-            "--metric", metavar="NAME", help="What to print, as p99. Repeatable. Default: mean."
+            "--metric",
+            metavar="NAME",
+            help="What to print, as p99 or wait. Repeatable. Default: mean.",
         ),
     ] = None,
+    baseline: options.BaselineOption = None,
     plots: options.PlotsOption = None,
     size: Annotated[
         str | None,
@@ -85,6 +88,7 @@ def command(
         address=address,
         plots=plots or None,
         metric=metric,
+        baseline=options.baseline(baseline),
         size=size,
         log=log,
         progress=errors.print,
@@ -120,8 +124,8 @@ def _varied(assignments: list[str]) -> dict[str, str]:
 
 def _print(result: "SweepResult", metrics: Sequence[str] = ("mean",)) -> None:
     from analysis.text.figures import printable
+    from testbed.cli.grid import print_table
     from testbed.cli.sweep_table import metric_table
-    from testbed.cli.table import print_table
     from testbed.commands.sweep.results import scale_of
 
     scale = scale_of(result.rows, result.unit)

@@ -2,26 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
-from analysis.report.tables import Cell, Table, twins_verdict
-from analysis.results.summary import DELIVERY, QUANTILES, Figure
+from analysis.report.tables import twins_verdict
+from analysis.results.metrics import CHANGE, metric_of, short_name
+from analysis.results.summary import DELIVERY, Figure
+from analysis.results.sweep import Row
 from analysis.sweeps.labels import key_name
-from analysis.sweeps.table import NOISE, Row
-from analysis.text.figures import (
-    DOUBTED,
-    METRICS,
-    amount,
-    change,
-    change_interval,
-    interval,
-    printable,
-)
+from analysis.sweeps.table import NOISE, point_of
+from analysis.text.figures import DOUBTED, amount, change, change_interval, interval, printable
 from analysis.text.scale import Scale
+from analysis.text.table import Cell, Table
 from workloads.phrases import share_text
 
 MOST_ROWS = 60
-_RESPONSES = ("mean", *QUANTILES)
 
 
 def metric_table(keys: Sequence[str], rows: Sequence[Row], metric: str, scale: Scale) -> Table:
@@ -29,12 +22,12 @@ def metric_table(keys: Sequence[str], rows: Sequence[Row], metric: str, scale: S
 
     def of(wanted: str) -> dict[tuple[str, ...], Row]:
         found = (row for row in rows if (row["metric"], row["class"]) == (wanted, None))
-        return {tuple(str(row[key]) for key in keys): row for row in found}
+        return {point_of(row, keys): row for row in found}
 
     points, figures, noise = of("mean"), of(metric), of(NOISE)
-    name = METRICS.get(metric, metric)
+    name = short_name(metric)
     emulated = metric != NOISE and any(row["twin"] is not None for row in figures.values())
-    headings = [f"{name} response" if metric in _RESPONSES else name, "model", "verdict"]
+    headings = [of_jobs.in_full if (of_jobs := metric_of(metric)) else name, "model", "verdict"]
     if emulated:
         headings = [f"emulated {name}", "noise", "twin", "verdict", "model"]
     counted = metric not in DELIVERY and any(
@@ -42,15 +35,17 @@ def metric_table(keys: Sequence[str], rows: Sequence[Row], metric: str, scale: S
     )
     lines = []
     for point, first in list(points.items())[:MOST_ROWS]:
-        cells = [Cell("–" if first["replications"] else first["status"])]
+        cells = [
+            Cell("–", first["reason"] or "") if first["replications"] else Cell(first["status"])
+        ]
         if row := figures.get(point):
             verdict = row["verdict"] or ""
             cells = [_measured(row, scale), _model(row, scale), Cell(verdict, tone=verdict)]
         if row and emulated:
             own = noise.get(point) if metric == "mean" else None
-            gap = Cell(change(own["value"]), tone=own["verdict"]) if own else Cell()
-            judged = twins_verdict(verdict, row["value_strays"]) if verdict else Cell()
-            cells = [cells[0], gap, Cell(amount(row["twin"], scale, metric)), judged, cells[1]]
+            timing = Cell(change(own["value"]), tone=own["verdict"] or "") if own else Cell()
+            judged = twins_verdict(verdict, bool(row["value_strays"])) if verdict else Cell()
+            cells = [cells[0], timing, Cell(amount(row["twin"], scale, metric)), judged, cells[1]]
         cells += [Cell()] * (len(headings) - len(cells))
         if first["reliability"] not in (None, 1):  # Green would hide the jobs that failed.
             cells = [replace(c, tone="") if c.tone == "agrees" else c for c in cells]
@@ -67,7 +62,7 @@ def _measured(row: Row, scale: Scale) -> Cell:
     if not row["replications"]:
         return Cell(row["status"])
     metric, figure = row["metric"], Figure(value=row["value"], low=row["low"], high=row["high"])
-    if metric == NOISE:
+    if metric == NOISE or metric.endswith(CHANGE):
         value, span = change(row["value"]), change_interval(figure)
     else:
         value = amount(row["value"], scale, metric)
@@ -80,17 +75,15 @@ def _measured(row: Row, scale: Scale) -> Cell:
 def _model(row: Row, scale: Scale) -> Cell:
     if row["model"] and row["predicted"] is None:
         return Cell("infinite")
-    signs = {"predicted": "≈ " * (row["kind"] == "approximation"), "lower_bound": "≥ "}
-    signs["upper_bound"] = "≤ "
+    figures = [("≈ " * (row["kind"] == "approximation"), row["predicted"])]
+    figures += [("≥ ", row["lower_bound"]), ("≤ ", row["upper_bound"])]
     known = [
-        sign + amount(row[key], scale, row["metric"])
-        for key, sign in signs.items()
-        if row[key] is not None
+        sign + amount(value, scale, row["metric"]) for sign, value in figures if value is not None
     ]
     return Cell(", ".join(known[:1] if row["model"] else known))
 
 
-def _delivered(row: dict[str, Any], scale: Scale) -> str:
+def _delivered(row: Row, scale: Scale) -> str:
     """Nothing where every job succeeds."""
     share, goodput = row["reliability"], row["goodput"]
     if share in (None, 1):

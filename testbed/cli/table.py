@@ -1,8 +1,7 @@
 """Summaries in the terminal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, cast
 
 from rich.text import Text
 
@@ -10,7 +9,7 @@ from analysis.report import tables
 from analysis.results.summary import Summary
 from analysis.text import answer
 from analysis.text.figures import printable
-from testbed.cli.grid import COLOURS, laid_out
+from testbed.cli.grid import COLOURS, print_table, say
 from testbed.host.console import console
 from testbed.host.wrapping import wrapped
 
@@ -20,9 +19,8 @@ _LABEL = 10
 _WIDEST_PROSE = 110
 
 
-def print_summary(summary: Mapping[str, Any], verbose: bool = False) -> None:
+def print_summary(run: Summary, verbose: bool = False) -> None:
     """What a run found, and whether to believe it. `verbose` adds every figure and note."""
-    run = cast(Summary, summary)
     console.print()
     say(run["name"], "bold")
     parts = [printable(part) for part in answer.what_ran(run)]
@@ -43,9 +41,9 @@ def print_summary(summary: Mapping[str, Any], verbose: bool = False) -> None:
             _print_line(answer.Line("Note", note), "dim")
 
 
-def print_next_step(summary: Mapping[str, Any], folder: Path) -> None:
+def print_next_step(summary: Summary, folder: Path) -> None:
     """The command has a line to itself, which only the terminal wraps, so that it pastes whole."""
-    step = answer.next_step(cast(Summary, summary), _from_here(folder))
+    step = answer.next_step(summary, _from_here(folder))
     console.print()
     _print_line(answer.Line("Next", f"{step.purpose}:"))
     console.print(Text(f"  {printable(step.command)}", "cyan"), soft_wrap=True)
@@ -70,7 +68,7 @@ def _print_line(line: answer.Line, style: str = "") -> None:
 
 def _print_details(run: Summary) -> None:
     classes = tables.class_names(run)
-    keys = [*tables.OVERALL, *tables.class_keys(run, classes[:MOST_CLASSES], ["mean"])]
+    keys = [*tables.overall_keys(run), *tables.class_keys(run, classes[:MOST_CLASSES], ["mean"])]
     print_table(tables.closing_table(run, keys))
     if len(classes) > MOST_CLASSES:
         say(f"The report has all {len(classes):,} classes.", "dim")
@@ -84,26 +82,8 @@ def _print_details(run: Summary) -> None:
     say(f"The verdict for --check: {tables.overall_verdict(run)}.")
 
 
-def print_comparison(
-    summaries: Sequence[Mapping[str, Any]], labels: Sequence[str] | None = None
-) -> None:
+def print_comparison(runs: Sequence[Summary], labels: Sequence[str] | None = None) -> None:
     """Several runs' mean response and what they delivered. `labels` replace the runs' names."""
-    runs = cast(Sequence[Summary], summaries)
     labels = labels or [run["name"] for run in runs]
     print_table(tables.side_by_side(runs, labels))
     print_table(tables.delivery_table(runs, labels))
-
-
-def print_table(table: tables.Table) -> None:
-    """A table and its footnotes, unless it has no rows."""
-    if not table.rows:
-        return
-    for line in laid_out(table, console.width, "-" if console.options.ascii_only else "─"):
-        console.print(line, soft_wrap=True)
-    if table.footnotes:
-        say(" ".join(table.footnotes), "dim")
-
-
-def say(line: str, style: str = "") -> None:
-    """A line of prose, wrapped only at its spaces."""
-    console.print(Text("\n".join(wrapped(printable(line), console.width)), style), soft_wrap=True)

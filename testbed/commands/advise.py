@@ -26,13 +26,16 @@ from analysis.advice import (
     with_loads,
 )
 from analysis.advice.options import MAX_COPIES, Option
+from analysis.results.advice import Advised
+from analysis.results.metrics import USUAL
 from analysis.stability import TrialTwin
 from dispatcher.system import System
+from dispatcher.variants import is_extendable
 from testbed.engines.twin import twin_jobs
 from testbed.engines.twin.engine import require_runtimes
 from testbed.engines.twin.trials import PlayedTwin
 from testbed.host.forking import side_by_side
-from testbed.runs.reference_twins import warmup_of
+from testbed.runs.measuring import recipe_of
 from testbed.scenario import Scenario, Source, load_scenario
 from testbed.scenario.text import write_yaml
 from workloads.errors import InputError
@@ -58,7 +61,7 @@ def advise(
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
-) -> dict[str, Any]:
+) -> Advised:
     """What `testbed advise --json` prints. Its `scenario` is the winner, ready for `run`.
 
     `target` is the command's `--for`: grpc, envoy or cassandra. Its config must be safe on servers
@@ -95,24 +98,23 @@ def advise(
 
     def twin(variant: System, jobs: int, to_the_end: bool) -> Simulated:
         say(variant, f"{jobs:,} jobs")
-        return twin_jobs(loaded.model_copy(update=dict(variant)), jobs, to_the_end=to_the_end)
+        wide = loaded.model_copy(update=dict(variant)).with_metrics([wanted.metric])
+        return twin_jobs(wide, jobs, to_the_end=to_the_end)
 
     def play(variant: System, number: int) -> TrialTwin:
         say(variant, "does it recover from a burst?")
         return PlayedTwin(variant, number)
 
     deadline = monotonic() + _SECONDS * max(effort, 1)
-    fixed = loaded.workload.rows is not None or loaded.servers.faults
     evaluator = Evaluator(
         wanted,
         twin,
         play,
         effort,
-        loaded.jobs if fixed else inf,
+        inf if is_extendable(loaded) else loaded.jobs,
         lambda: monotonic() > deadline,
         side_by_side,
-        partial(warmup_of, loaded),
-        loaded.run.tolerance,
+        recipe_of(loaded),
     )
     retries = safer_retries(evaluator, options[0].system) if real else None
     if real and retries:
@@ -124,18 +126,19 @@ def advise(
     ]
     advice, survived, second = evaluator.each(last)
     found = as_json(advice, evaluator, second, real, survived, retries)
-    answer = {"name": loaded.name, **found, "scenario": None, "file": None}
+    answer: Advised = {"name": loaded.name, **found, "scenario": None, "file": None}
     if advice.winner:
-        answer["scenario"] = _with_policy(loaded, advice.winner.option, wanted).as_data()
+        answer["scenario"] = data = _with_policy(loaded, advice.winner.option, wanted).as_data()
         if path:
-            _write(path, write_yaml(answer["scenario"]))
+            _write(path, write_yaml(data))
             answer["file"] = str(path)
     return answer
 
 
 def _with_policy(scenario: Scenario, winner: Option, goal: Goal) -> Scenario:
     chosen = {key: getattr(winner.system, key) for key in ("policy", "cancellation", "retry")}
-    return scenario.model_copy(update=chosen).changed(
+    shown = scenario.with_metrics([goal.metric] * (goal.metric not in USUAL))
+    return shown.model_copy(update=chosen).changed(
         {
             "name": f"{scenario.name[:190].removesuffix('-advised')}-advised",
             "description": f"The advice for the {goal.metric} of {scenario.name}: {winner.name}.",

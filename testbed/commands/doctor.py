@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 
+from analysis.results.doctor import Diagnosis, Spread, TriedRate
 from testbed.engines.emulator.floor import measure_floor, measure_stalls
 from testbed.engines.emulator.time_unit import round_up
 from testbed.engines.twin import compiled
@@ -21,12 +21,12 @@ RUN_SECONDS = 3
 TOLERANCES = (0.05, 0.02, 0.01)
 
 
-def _spread(seconds: Floats) -> dict[str, float]:
+def _spread(seconds: Floats) -> Spread:
     median, p99 = np.quantile(seconds, [0.5, 0.99]).tolist()
     return {"p50": median, "p99": p99, "mean": float(seconds.mean()), "max": float(seconds.max())}
 
 
-def doctor(*, quick: bool = False, say: Callable[[str], None] | None = None) -> dict[str, Any]:
+def doctor(*, quick: bool = False, say: Callable[[str], None] | None = None) -> Diagnosis:
     """Measure the machine. Times are in seconds. `quick` leaves out the runs, and Ray.
 
     `time_units` are the shortest at which lateness is a given share of a response of one unit.
@@ -52,10 +52,10 @@ def doctor(*, quick: bool = False, say: Callable[[str], None] | None = None) -> 
     }
 
 
-def _climb(say: Callable[[str], None]) -> list[dict[str, Any]]:
+def _climb(say: Callable[[str], None]) -> list[TriedRate]:
     from testbed.engines.emulator.engine import Emulator
 
-    steps: list[dict[str, Any]] = []
+    steps: list[TriedRate] = []
     with Emulator() as emulator, TemporaryDirectory() as scratch:
         for rate in RATES:
             say(f"running {rate:,} jobs/s for {RUN_SECONDS} s")

@@ -7,7 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from analysis import models
 from analysis.models import Forecast, Prediction
+from analysis.results.metrics import short_name
+from analysis.results.prediction import Predictions
 from analysis.results.summary import LONG_TWIN
+from analysis.text.scale import Scale
+from dispatcher.variants import is_extendable
 from testbed.scenario import Scenario, load_scenario
 
 if TYPE_CHECKING:
@@ -23,40 +27,41 @@ def predict(
     overrides: Mapping[str, Any] | None = None,
     *,
     twin: bool | None = None,
-) -> dict[str, Any]:
+) -> Predictions:
     """What `testbed predict --json` prints, for a ready scenario's name, a path or a dict.
 
     A long twin run stands in when no formula gives the mean response, or a trial finds that the
     system can collapse. `twin` forces or forbids the twin.
     """
     loaded = load_scenario(scenario, overrides)
-    forecast = models.predict(loaded)
-    proven = forecast.unstable is not None
-    if not proven and forecast.best("mean") is None:
-        forecast.notes.append(
-            _why_no_mean(forecast) + ("" if twin is False else ", so the twin was run")
-        )
+    wanted = loaded.run.wanted_metrics
+    forecast = models.predict(loaded, more=wanted)
+    unstable = forecast.unstable
+    lacking = [metric for metric in ("mean", *wanted) if forecast.best(metric) is None]
+    if lacking and not unstable:
+        ending = "" if twin is False else ", so the twin was run"
+        forecast.notes.append(_why_no_formula(forecast, lacking[0]) + ending)
         twin = twin is not False
     stability = None
     # A formula for the calm state says nothing of a storm, if copies or retries can feed one.
     stormy = loaded.retry is not None or loaded.policy.holds_back()
-    if not proven and (twin or (stormy and twin is None and not _is_exact(forecast))):
+    if not unstable and (twin or (stormy and twin is None and not _is_exact(forecast))):
         from testbed.engines.twin import stability_of  # so that a closed form needn't wait for it
 
         stability = stability_of(loaded, forecast=forecast)
         if twin or stability.finding not in ("stable", "untested"):
-            _add_long_twin(loaded, forecast, stability)
-    return {
+            unstable = _add_long_twin(loaded, forecast, stability)
+    answer: Predictions = {
         "scenario": loaded.name,
         "unit": loaded.unit,
         "rate": loaded.rate,
         "load": _as_load(loaded, loaded.rate),
         "predictions": [
-            p.as_json() | {"rough": p.kind == "approximation" and p.model in forecast.rough}
+            {**p.as_json(), "rough": p.kind == "approximation" and p.model in forecast.rough}
             for p in forecast.predictions
         ],
-        "unstable": forecast.unstable,
-        "stability": stability and stability.as_json(),
+        "unstable": unstable,
+        "stability": stability.as_json() if stability else None,
         "limits": [
             {"model": name, "kind": at.kind, "rate": at.rate, "load": _as_load(loaded, at.rate)}
             for name, at in forecast.limits
@@ -64,6 +69,10 @@ def predict(
         "notes": forecast.notes,
         "skipped": forecast.skipped,
     }
+    means = [p.value for p in forecast.predictions if (p.metric, p.job_class) == ("mean", None)]
+    if unit := Scale.fitting(loaded.unit, means[:1]).unit:
+        answer["times_in"] = unit
+    return answer
 
 
 def _is_exact(forecast: Forecast) -> bool:
@@ -74,7 +83,9 @@ def _as_load(scenario: Scenario, rate: float) -> float | None:
     return rate / scenario.saturation if scenario.saturation else None
 
 
-def _why_no_mean(forecast: Forecast) -> str:
+def _why_no_formula(forecast: Forecast, metric: str) -> str:
+    if metric != "mean":
+        return f"no formula gives this scenario's {short_name(metric)}"
     means = {p.kind for p in forecast.predictions if (p.metric, p.job_class) == ("mean", None)}
     if "approximation" in means:
         return "no formula is close for this scenario's mean response"
@@ -89,28 +100,24 @@ def _twin_length(scenario: Scenario) -> int:
     # A policy that looks first sends few copies, and a look is much cheaper than a copy.
     effort = min(looks, 4 + looks // 25) if scenario.policy.reads_queues else looks
     jobs = min(max(_COPIES // effort, _FEWEST_JOBS), _MOST_JOBS)
-    fixed = scenario.workload.rows is not None or scenario.servers.faults
-    return scenario.jobs if fixed else jobs
+    jobs = max(jobs, 2 * warmup if isinstance(warmup := scenario.run.warmup, int) else 0)
+    return jobs if is_extendable(scenario) else scenario.jobs
 
 
-def _add_long_twin(scenario: Scenario, forecast: Forecast, stability: "Stability") -> None:
+def _add_long_twin(scenario: Scenario, forecast: Forecast, stability: "Stability") -> str | None:
+    """Returns why it is unstable, if it is."""
     # Imported here, so that a closed form needn't wait for them.
-    from analysis.measure.window import choose_window
     from testbed.engines.twin import twin_jobs
-    from testbed.runs.reference_twins import measure_twin, warmup_of
+    from testbed.runs.measuring import measure_twin
 
     unstable: str | None = stability.reason
     if not stability.rules_out(scenario):
         run = twin_jobs(scenario, _twin_length(scenario), stability=stability)
         unstable = run.reason if run.status == "unstable" else None
     if unstable:
-        forecast.unstable = f"unstable in the long twin: {unstable}"
         forecast.predictions = []
-        return
-    jobs = run.jobs
-    warmup = warmup_of(scenario, len(jobs))
-    window = choose_window(jobs, warmup if (warmup or 0) < len(jobs) else None)
-    found = measure_twin(scenario, run, window, stability)
+        return f"unstable in the long twin: {unstable}"
+    jobs, found = run.jobs, measure_twin(scenario, run, stability).figures
     several = scenario.workload.classes is not None
     lossless = found.of("reliability").value == 1
     doubts: dict[str, list[str]] = {}
@@ -123,7 +130,7 @@ def _add_long_twin(scenario: Scenario, forecast: Forecast, stability: "Stability
             continue
         interval = (max(e.low, 0), e.high) if isfinite(e.high) else None
         forecast.predictions.append(
-            Prediction(LONG_TWIN, "approximation", metric, name, e.value, interval)
+            Prediction(LONG_TWIN, "approximation", metric, name, e.value, interval, e.doubt)
         )
         if e.doubt:
             doubts.setdefault(e.doubt, []).append(f"{metric} of {name}" if name else metric)
@@ -134,3 +141,4 @@ def _add_long_twin(scenario: Scenario, forecast: Forecast, stability: "Stability
     if scenario.workload.runtimes().tail_index() <= 2:
         notes.append("the runtime's second moment is infinite, so the true mean may be too")
     forecast.notes += [f"{LONG_TWIN}: {note}" for note in notes]
+    return None

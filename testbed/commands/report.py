@@ -5,28 +5,18 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Any, cast
 
 import pyarrow as pa
 import yaml
 
 from analysis.report.comparison import Comparison
 from analysis.report.comparison_page import comparison_page
-from analysis.report.differences import (
-    Counted,
-    StoredRun,
-    counted_responses,
-    on_one_scale,
-    paired,
-    unpaired,
-    why_unpaired,
-)
+from analysis.report.differences import StoredRun, difference, on_one_scale, why_unpaired
 from analysis.report.run_page import run_page
 from analysis.report.style import FORMATS
-from analysis.results.summary import Summary, read_summary
+from analysis.results.summary import FolderDifference, Summary, read_summary
 from analysis.traces.files import REPORT, SUMMARY
 from analysis.traces.tables import JOBS, count_rows
 from testbed.errors import RunError
@@ -47,17 +37,17 @@ class Report:
 
     path: Path
     plots: list[Path]
-    summaries: list[dict[str, Any]]
+    summaries: list[Summary]
     comparison: Comparison | None
     """None for a single run."""
 
     @property
-    def differences(self) -> list[dict[str, Any]]:
+    def differences(self) -> list[FolderDifference]:
         """Each run after the first, against the first."""
         if self.comparison is None:
             return []
         pairs = zip(self.comparison.runs[1:], self.comparison.differences, strict=True)
-        return [{"folder": str(run.folder), **difference} for run, difference in pairs]
+        return [{"folder": str(run.folder), **found} for run, found in pairs]
 
     def __repr__(self) -> str:
         return f"<Report {self.path}>"
@@ -91,19 +81,17 @@ def report(
         raise InputError(
             f"can't write {path} or its plots: {error.strerror}; name another place with --out"
         ) from None
-    return Report(path, saved, [cast(dict[str, Any], run.summary) for run in runs], comparison)
+    return Report(path, saved, [run.summary for run in runs], comparison)
 
 
 def compare(runs: Sequence[StoredRun]) -> Comparison:
     """Each run against the first: job by job where they had the same jobs."""
     _refuse_unlike_units(runs)
-    baseline, differences = runs[0], []
-    theirs = cache(lambda: _responses(baseline))
-    for run in runs[1:]:
-        if reason := why_unpaired(run, baseline):
-            differences.append(unpaired(run, baseline, reason))
-        else:
-            differences.append(paired(run, baseline, _responses(run), theirs()))
+    base = runs[0].sample(read_jobs(runs[0].folder))
+    differences = [
+        difference(run.sample(read_jobs(run.folder)), base, why_unpaired(run, runs[0]))
+        for run in runs[1:]
+    ]
     return Comparison(runs, differences)
 
 
@@ -116,10 +104,6 @@ def _refuse_unlike_units(runs: Sequence[StoredRun]) -> None:
                 "so they can't be compared; give that scenario units, as in 80ms and 900/s, and "
                 "run it again"
             )
-
-
-def _responses(run: StoredRun) -> Counted:
-    return counted_responses(read_jobs(run.folder), run.summary)
 
 
 def _plot_kinds(plots: str | Sequence[str]) -> list[str]:
@@ -153,7 +137,7 @@ def _finished(folder: Path) -> StoredRun:
             from testbed.runs.summarise import summarise
 
             with exclusive(folder):
-                summary = cast(Summary, summarise(folder))
+                summary = summarise(folder)
         if (rows := count_rows(folder, JOBS)) != summary["jobs"]["arrived"]:
             raise InputError(
                 f"{folder} is damaged: its tables hold {rows:,} jobs, but {SUMMARY} counts "

@@ -7,7 +7,7 @@ from math import isfinite
 from os import PathLike
 from pathlib import Path
 from time import sleep
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from analysis.models import Prediction, predict
 from testbed.engines.engine import Engine
@@ -16,6 +16,7 @@ from testbed.folder.facts import Facts
 from testbed.folder.result import Result
 from testbed.host.addresses import LOOPBACK
 from testbed.monitoring.progress import Observer
+from testbed.runs.bare import BareResult, simulate_bare
 from testbed.runs.execute import Watcher, execute
 from testbed.scenario import Scenario, Source, load_scenario
 from workloads.errors import InputError
@@ -24,6 +25,9 @@ from workloads.paths import user_path
 if TYPE_CHECKING:
     from testbed.monitoring.endpoint import Endpoint
     from testbed.monitoring.metrics import Metrics
+
+Baseline = str | Mapping[str, Any] | None
+"""A policy, or the keys to change."""
 
 
 def run(
@@ -37,15 +41,17 @@ def run(
     metrics_host: str = LOOPBACK,
     linger: float = 0.0,
     progress: bool = False,
+    baseline: Baseline = None,
 ) -> Result:
     """Run a scenario in Ray actors on the wall clock. `address` names an existing Ray cluster."""
     metrics = (metrics_host, metrics_port) if metrics_port is not None else None
-    loaded = load_scenario(scenario, overrides)
+    loaded = _loaded(scenario, overrides, baseline)
     from testbed.engines.emulator.engine import Emulator
 
     return launch(loaded, Emulator(address), out, overwrite, metrics, linger, progress)
 
 
+@overload
 def simulate(
     scenario: Source,
     overrides: Mapping[str, Any] | None = None,
@@ -56,11 +62,46 @@ def simulate(
     metrics_host: str = LOOPBACK,
     linger: float = 0.0,
     progress: bool = False,
-) -> Result:
-    """Run a scenario in the twin."""
-    metrics = (metrics_host, metrics_port) if metrics_port is not None else None
-    loaded = load_scenario(scenario, overrides)
-    return launch(loaded, Twin(), out, overwrite, metrics, linger, progress)
+    baseline: Baseline = None,
+    bare: Literal[False] = False,
+) -> Result: ...
+@overload
+def simulate(
+    scenario: Source, overrides: Mapping[str, Any] | None = None, *, bare: Literal[True]
+) -> BareResult: ...
+def simulate(
+    scenario: Source,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    metrics_port: int | None = None,
+    metrics_host: str = LOOPBACK,
+    linger: float = 0.0,
+    progress: bool = False,
+    baseline: Baseline = None,
+    bare: bool = False,
+) -> Result | BareResult:
+    """Run a scenario in the twin.
+
+    A `bare` run gives the same tables and figures from memory, for use in a loop. It has no trial
+    of stability, long twin, predictions, baseline, report or folder.
+    """
+    loaded = _loaded(scenario, overrides, baseline)
+    if not bare:
+        metrics = (metrics_host, metrics_port) if metrics_port is not None else None
+        return launch(loaded, Twin(), out, overwrite, metrics, linger, progress)
+    given = {"out": out, "metrics_port": metrics_port, "baseline": baseline}
+    for name in (name for name, value in given.items() if value is not None):
+        raise InputError(
+            f"{name}: a bare run only gives its tables and figures; drop one of the two"
+        )
+    return simulate_bare(loaded)
+
+
+def _loaded(scenario: Source, overrides: Mapping[str, Any] | None, baseline: Baseline) -> Scenario:
+    named = {} if baseline is None else {"baseline": baseline}
+    return load_scenario(scenario, {**(overrides or {}), **named})
 
 
 def launch(

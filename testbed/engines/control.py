@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from analysis.results.summary import ReasonCode
 from analysis.stability import OverloadWatch
 from dispatcher.block import Block
 from dispatcher.feed import Feed
@@ -95,6 +96,7 @@ class RunControl:
         """Stores what an engine that writes for itself still holds. It may raise OSError."""
         self.status: Status = "complete"
         self.reason: str | None = None
+        self.reason_code: ReasonCode | None = None
         self.mistake: InputError | None = None
         """The policy's, if one ended the run."""
 
@@ -103,14 +105,14 @@ class RunControl:
         """Whether the engine should abandon the jobs that are still open."""
         return self.status in ("interrupted", "unstable")
 
-    def mark(self, status: Status, reason: str) -> None:
+    def mark(self, status: Status, code: ReasonCode, reason: str) -> None:
         """Record what went wrong. The first reason to stop stands."""
         if not self.stopping:
-            self.status, self.reason = status, reason
+            self.status, self.reason_code, self.reason = status, code, reason
 
     def fail(self, mistake: InputError) -> None:
         """Stop for a policy's mistake. The first one stands."""
-        self.mark("interrupted", str(mistake))
+        self.mark("interrupted", "policy-error", str(mistake))
         self.mistake = self.mistake or mistake
 
     def excuse(self) -> None:
@@ -149,7 +151,7 @@ class RunControl:
                 observer(news)
         self._sink.write(Entries(arrivals, batch.decisions, batch.copies), batch.settled)
         if self._sink.failure:
-            self.mark("interrupted", self._sink.failure)
+            self.mark("interrupted", "disk", self._sink.failure)
         self.judge(batch, lengths)
 
     def record_totals(self, totals: Totals) -> None:
@@ -178,9 +180,9 @@ class RunControl:
         telling = self.status != "degraded"
         if reason := self.watch.too_large(batch, lengths):
             unstable = telling and self.watch.stability().finding == "unstable"
-            self.mark("unstable" if unstable else "interrupted", reason)
+            self.mark("unstable" if unstable else "interrupted", "memory", reason)
         elif telling and (reason := self.watch.overloaded(batch)):
-            self.mark("unstable", reason)
+            self.mark("unstable", "overload", reason)
 
     def _arrive(self, count: int) -> Rows:
         self.arrived += count

@@ -2,12 +2,15 @@
 
 import platform
 import shlex
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field, ValidationError
 
+from analysis.results.older import code_of_note
+from analysis.results.summary import NoteCode, ReasonCode
 from analysis.traces.files import FORMAT, SCENARIO, replacing
 from testbed.folder.files import FACTS
 from testbed.host.cores import usable_cores
@@ -26,6 +29,11 @@ EngineName = Literal["emulator", "twin"]
 
 def installed_versions() -> dict[str, str]:
     """The versions that a result may depend on."""
+    return dict(_versions())
+
+
+@cache
+def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in (DISTRIBUTION, "ray", "numpy", "pyarrow"):
         try:
@@ -47,6 +55,8 @@ class Facts(BaseModel):
     engine: EngineName
     status: Status = "interrupted"
     reason: str | None = "the command was killed before the run ended"
+    reason_code: ReasonCode | None = None
+    """Absent from old folders."""
     wall_seconds: float = 0.0
     actors: list[tuple[int, int]] = []
     """Each server actor's first server, and how many it hosts."""
@@ -58,8 +68,23 @@ class Facts(BaseModel):
     repeatable: bool = True
     """Whether the policy chose alike in two passes over the same jobs."""
     notes: list[str] = []
+    note_codes: dict[str, NoteCode] | None = None
+    """By note, where that isn't `engine`. None in an old folder."""
     versions: dict[str, str] = Field(default_factory=installed_versions)
     machine: dict[str, Any] = Field(default_factory=this_machine)
+
+    @classmethod
+    def before_a_run(cls, engine: EngineName) -> "Facts":
+        return cls(engine=engine, reason_code="killed", note_codes={})
+
+    def note(self, text: str, code: NoteCode) -> None:
+        self.notes.append(text)
+        self.note_codes = (self.note_codes or {}) | {text: code}
+
+    def code_of(self, note: str) -> NoteCode:
+        return (
+            code_of_note(note) if self.note_codes is None else self.note_codes.get(note, "engine")
+        )
 
 
 def write_facts(folder: Path, facts: Facts) -> None:

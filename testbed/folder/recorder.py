@@ -103,6 +103,7 @@ def _finish(folder: Path, scenario: Scenario, facts: Facts) -> None:
         unfinished.append(empty_journal(folder, scenario))
     if ended and (any(unfinished) or count_rows(folder, JOBS) < scenario.jobs):
         facts.status, facts.reason = "interrupted", "the run's last rows could not be written"
+        facts.reason_code = "disk"
         write_facts(folder, facts)
     (folder / JOURNAL).unlink()
     tidy(folder)

@@ -4,7 +4,7 @@ import json
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING
 
 from analysis.results.summary import Summary
 from analysis.traces.files import SUMMARY
@@ -17,10 +17,21 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Result:
-    """A run folder. The tables are read when they are first used."""
+class Tables:
+    """What every run gives: a summary, and two tables that are made when they are first used."""
 
-    def __init__(self, folder: Path, summary: dict[str, Any]) -> None:
+    summary: Summary
+
+    def _repr_html_(self) -> str:
+        from analysis.report.notebook import notebook_html
+
+        return notebook_html(self.summary)
+
+
+class Result(Tables):
+    """A run folder."""
+
+    def __init__(self, folder: Path, summary: Summary) -> None:
         self.folder = folder.resolve()
         self.summary = summary
 
@@ -41,11 +52,6 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result {self.folder}: {self.summary['engine']}, {self.summary['status']}>"
-
-    def _repr_html_(self) -> str:
-        from analysis.report.notebook import notebook_html
-
-        return notebook_html(cast(Summary, self.summary))
 
 
 class Interrupted(KeyboardInterrupt):

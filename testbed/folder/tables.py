@@ -1,12 +1,14 @@
 """The two Parquet tables of a run folder."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from analysis.results.metrics import further_columns
 from analysis.traces.columns import OUTCOMES, JobSeries, as_array
 from analysis.traces.files import replacing
 from analysis.traces.series import kept
@@ -16,6 +18,9 @@ from dispatcher.job import CAUSES
 from dispatcher.rows import Rows
 from dispatcher.system import System
 from testbed.folder.reorder import Settled
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 JOB_COLUMNS = (
     *("job", "class", "size", "arrival", "response", "outcome", "cost", "warmup", "dispatched"),
@@ -107,6 +112,11 @@ def _table(columns: dict[str, pa.Array]) -> pa.Table:
     return pa.Table.from_arrays(list(columns.values()), list(columns))
 
 
+def frame_of(parts: Sequence[pa.Table]) -> "pd.DataFrame":
+    """As pandas would read them from a folder."""
+    return cast("pd.DataFrame", pa.concat_tables(parts).to_pandas())
+
+
 def mark_warmup(folder: Path, jobs: int) -> None:
     """Set the `warmup` column for the first `jobs` jobs, and clear it for the rest."""
     first = 0
@@ -120,14 +130,18 @@ def mark_warmup(folder: Path, jobs: int) -> None:
                 draft.write_bytes(encoded(marked))
 
 
-def read_jobs(folder: Path) -> AnyJobs:
+def read_jobs(folder: Path, metrics: Iterable[str] = ()) -> AnyJobs:
     """The columns that statistics need, for the whole run. A long run's stay on the disk."""
     class_names, table = _class_names(folder), JobSeries(folder)
     arrival, response, cost, outcome = (
         kept(table.column(name)) for name in ("arrival", "response", "cost", "outcome")
     )
     job_class, copies = kept(table.column("class", class_names)), kept(table.copies())
-    return AnyJobs(arrival, response, cost, outcome, job_class, tuple(class_names), copies)
+    more = {
+        name: kept(table.waits() if name == "wait" else table.column(name))
+        for name in further_columns(metrics)
+    }
+    return AnyJobs(arrival, response, cost, outcome, job_class, tuple(class_names), copies, **more)
 
 
 def _class_names(folder: Path) -> list[str]:

@@ -21,6 +21,10 @@ _MOST_TASKS = 1000
 _PR_SET_PDEATHSIG = 1
 
 
+class SerialWarning(UserWarning):
+    """The results are the same, and only take longer."""
+
+
 def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
     """Each task's result. The first runs in this process, and any other may run in a fork.
 
@@ -29,7 +33,7 @@ def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
     """
     results: dict[int, T] = {}
     with ExitStack() as stack:
-        if (forks := min(_cores(), len(tasks), MOST_WORKERS) - 1) > 0:
+        if len(tasks) > 1 and (forks := min(_cores(), len(tasks), MOST_WORKERS) - 1) > 0:
             queue, filling = os.pipe()
             stack.callback(os.close, queue)
             numbers = range(1, min(len(tasks), _MOST_TASKS))
@@ -47,9 +51,16 @@ def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
 
 def _cores() -> int:
     """Only Linux forks safely, and only while no other thread may hold a lock."""
-    if sys.platform != "linux" or threading.active_count() > 1:
-        return 1
-    return usable_cores()
+    if sys.platform == "linux" and threading.active_count() == 1:
+        return usable_cores()
+    if usable_cores() > 1:
+        why = "has other threads, as a notebook has" if sys.platform == "linux" else "can't fork"
+        warnings.warn(
+            f"this process {why}, so the work is done on one of its {usable_cores()} cores",
+            SerialWarning,
+            stacklevel=1,
+        )
+    return 1
 
 
 def _work(tasks: Sequence[Callable[[], T]], queue: int) -> dict[int, T]:

@@ -47,7 +47,7 @@ def _stopping_on_signals(control: RunControl) -> Iterator[list[float]]:
         first.append(monotonic())
         if first[-1] - first[0] > _ECHO_SECONDS:
             raise KeyboardInterrupt
-        control.mark("interrupted", SIGNALS[signal.Signals(number)])
+        control.mark("interrupted", "signal", SIGNALS[signal.Signals(number)])
 
     before = {number: signal.signal(number, stop) for number in SIGNALS}
     try:
@@ -77,7 +77,7 @@ def execute(
     """
     if out is not None:
         check_free(out, overwrite)
-    facts = Facts(engine=engine.name)
+    facts = Facts.before_a_run(engine.name)
     scenario = scenario.with_jobs(scenario.jobs)
     facts.repeatable = repeats_itself(scenario, scenario.seed, scenario.jobs)
     stability = cache(partial(stability_of, scenario, scenario.jobs))
@@ -129,7 +129,9 @@ def _record(
         try:
             engine.run(scenario, control, facts, folder)
         except (InputError, RunError) as error:
-            control.mark("interrupted", str(raised := error))
+            mistake = isinstance(raised := error, InputError) and not scenario.policy.built_in()
+            control.mark("interrupted", "policy-error" if mistake else "engine-error", str(error))
         facts.status, facts.reason = control.status, control.reason
+        facts.reason_code = control.reason_code
         recorder.close(control.unstored)
     return bool(signals), raised

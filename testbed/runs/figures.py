@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.measure.measurement import Measurement, measure
+from analysis.measure.measurement import Measurement
 from analysis.measure.noise.delays import Delays, read_delays
 from analysis.measure.noise.timing import Explanation, TimingNoise, explain, measure_noise
-from analysis.measure.premises import premises_of
-from analysis.measure.window import Window, choose_window, responses
+from analysis.measure.window import Window, responses
 from analysis.models import Forecast
 from analysis.results.summary import Counts
 from analysis.stability import Stability
 from analysis.traces import usage
-from analysis.traces.series import count_of, each, tally, total, whole
+from analysis.traces.series import count_of, each, tally, whole
 from analysis.traces.tables import COPIES, JOBS, AnyJobs, Outcome, count_rows
 from testbed.engines.twin.engine import AnyTwinRun
 from testbed.folder.facts import Facts
 from testbed.folder.tables import read_jobs
 from testbed.runs import reference_twins, twin_share
+from testbed.runs.measuring import measure_twin, recipe_of
 from testbed.scenario import Scenario
 from workloads.streams import Floats
 
@@ -78,6 +78,20 @@ def examine(
         found = _examine_twin(folder, scenario, facts, stability)
     else:
         found = _examine_emulated(folder, scenario, facts, stability, forecast)
+    return _unless_ruled_out(found, scenario, facts, stability)
+
+
+def examine_in_memory(
+    scenario: Scenario, facts: Facts, run: AnyTwinRun, copies: int, stability: Stability
+) -> RunFigures:
+    """The same for a twin run that has no folder."""
+    found = _of_twin(scenario, facts, run.jobs, copies, run.cancelling, stability)
+    return _unless_ruled_out(found, scenario, facts, stability)
+
+
+def _unless_ruled_out(
+    found: RunFigures, scenario: Scenario, facts: Facts, stability: Stability
+) -> RunFigures:
     if stability.rules_out(scenario):
         stopped = facts.status == "unstable"
         return found.of_unstable_scenario(_reason(facts) if stopped else stability.reason)
@@ -104,8 +118,25 @@ def _delays(folder: Path, scenario: Scenario, facts: Facts) -> tuple[Delays, int
 def _examine_twin(
     folder: Path, scenario: Scenario, facts: Facts, stability: Stability
 ) -> RunFigures:
-    jobs = read_jobs(folder)
-    found = _measure_run(folder, scenario, jobs, _window(scenario, facts, jobs), stability)
+    jobs = read_jobs(folder, scenario.run.wanted_metrics)
+    return _of_twin(scenario, facts, jobs, *_of_copies(folder), stability)
+
+
+def _of_copies(folder: Path) -> tuple[int, float]:
+    """Their number, and the server time that they spent on Z."""
+    return count_rows(folder, COPIES), usage.time_cancelling(folder)
+
+
+def _of_twin(
+    scenario: Scenario,
+    facts: Facts,
+    jobs: AnyJobs,
+    copies: int,
+    cancelling: float,
+    stability: Stability,
+) -> RunFigures:
+    window = _window(scenario, facts, jobs)
+    found = _measure_run(scenario, jobs, window, copies, cancelling, stability)
     return found.of_unstable_scenario(_reason(facts)) if facts.status == "unstable" else found
 
 
@@ -135,8 +166,8 @@ def _examine_emulated(
     if facts.status == "degraded" or facts.lost_dispatchers or not facts.repeatable:
         cause = "a lost actor" if facts.repeatable else "a policy that doesn't repeat itself"
         why_not = f"{cause}, and not timing alone, sets this run apart from its twin"
-        gap = replace(found.noise, confounded=True)
-        return replace(found, noise=gap, explanation=Explanation(why_not=why_not))
+        noise = replace(found.noise, confounded=True)
+        return replace(found, noise=noise, explanation=Explanation(why_not=why_not))
     replays = reference_twins.Replays(reference, scenario, delays, facts.actors, replayed)
     emulated, clean = pairing.early_responses
     explanation = explain(emulated, clean, partial(replays.added, window=pairing.early), replayed)
@@ -151,12 +182,12 @@ def _pair(
     replayed: int,
     run_twin: Callable[[], AnyTwinRun],
 ) -> _Pairing:
-    twin, jobs = run_twin(), read_jobs(folder)
+    twin, jobs = run_twin(), read_jobs(folder, scenario.run.wanted_metrics)
     on_all = len(twin.jobs) == len(jobs)
     if on_all and not count_of(each(np.not_equal, jobs.arrival, twin.jobs.arrival)):
         jobs = replace(jobs, arrival=twin.jobs.arrival)  # One copy is enough.
     window = _window(scenario, facts, jobs, twin.jobs)
-    found = _measure_run(folder, scenario, jobs, window, stability)
+    found = _measure_run(scenario, jobs, window, *_of_copies(folder), stability)
     if twin.status == "unstable":
         return _Pairing(found, f"in the twin {twin.reason}")
     if not on_all and twin.status == "complete":
@@ -169,7 +200,7 @@ def _pair(
     early_responses = tuple(whole(responses(side, early)) for side in (jobs, twin.jobs))
     emulated = responses(jobs, window)
     del jobs  # The other columns would add to the peak of memory.
-    found = replace(found, twin=reference_twins.measure_twin(scenario, twin, window, stability))
+    found = replace(found, twin=measure_twin(scenario, twin, stability, window).figures)
     clean = responses(twin.jobs, window)
     del twin
     return _Pairing(
@@ -178,23 +209,23 @@ def _pair(
 
 
 def _measure_run(
-    folder: Path, scenario: Scenario, jobs: AnyJobs, window: Window, stability: Stability
+    scenario: Scenario,
+    jobs: AnyJobs,
+    window: Window,
+    copies: int,
+    cancelling: float,
+    stability: Stability,
 ) -> RunFigures:
-    busy = total(jobs.cost) + usage.time_cancelling(folder)
-    return RunFigures(
-        _counts(jobs),
-        count_rows(folder, COPIES),
-        window,
-        measure(jobs, window, busy, premises_of(scenario, scenario.run.tolerance, stability)),
-        Explanation(why_not="a twin run has no timing noise"),
-    )
+    found = recipe_of(scenario).measure(scenario, jobs, cancelling, stability, window).figures
+    noiseless = Explanation(why_not="a twin run has no timing noise")
+    return RunFigures(_counts(jobs), copies, window, found, noiseless)
 
 
 def _window(scenario: Scenario, facts: Facts, jobs: AnyJobs, twin: AnyJobs | None = None) -> Window:
-    warmup = reference_twins.warmup_of(scenario, len(jobs))
-    if warmup is None and facts.status == "unstable":
-        warmup = 0  # There is no steady state to wait for.
-    return choose_window(jobs, warmup, twin)
+    recipe = recipe_of(scenario)
+    if recipe.warmup is None and facts.status == "unstable":
+        recipe = replace(recipe, warmup=0)  # There is no steady state to wait for.
+    return recipe.window(scenario, jobs, twin)
 
 
 def _counts(jobs: AnyJobs) -> Counts:

@@ -7,7 +7,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
-from analysis.sweeps.pooling import Replication
+from analysis.results.sweep import Replication
 from testbed.engines.emulator.actor_group import last_line
 from testbed.engines.emulator.cluster import workers
 from testbed.engines.emulator.cluster.instance import still_connected
@@ -16,12 +16,14 @@ from testbed.engines.emulator.cluster.settings import no_auto_init
 from testbed.engines.emulator.cluster.shipping import pickled_with
 from testbed.errors import RunError
 from testbed.folder.facts import DISTRIBUTION, installed_versions
-from testbed.runs.replication import failed
+from testbed.runs.replication import Functions, failed
 from testbed.runs.tasks import twin_point
 from testbed.scenario import Scenario
 
 
-def simulate_all(scenarios: Sequence[Scenario]) -> Generator[tuple[int, Replication], None, None]:
+def simulate_all(
+    scenarios: Sequence[Scenario], functions: Functions | None = None
+) -> Generator[tuple[int, Replication], None, None]:
     """Each scenario's index and run, as they finish. Ray must be connected.
 
     Only a few tasks wait at a time, since each may carry a whole trace.
@@ -41,7 +43,9 @@ def simulate_all(scenarios: Sequence[Scenario]) -> Generator[tuple[int, Replicat
                     patience.check()
                 while waiting and len(running) < 2 * cpus + 2:
                     index, scenario = waiting.pop()
-                    running[task.remote(folder, pickled_with(scenario.policy, scenario))] = index
+                    code = [type(scenario.as_baseline().policy), *(functions or {}).values()]
+                    cargo = pickled_with(scenario.policy, (scenario, functions), code)
+                    running[task.remote(folder, cargo)] = index
                 for done in ray.wait(list(running), timeout=1)[0]:
                     index = running.pop(done)
                     yield index, _answer(done, scenarios[index], version)

@@ -9,10 +9,9 @@ from math import inf
 
 from analysis.measure.measurement import Measurement
 from analysis.measure.verdicts import two_digits_up
-from analysis.measure.window import choose_window
 from analysis.stability import Stability
 from testbed.engines.twin import twin_jobs
-from testbed.runs.reference_twins import measure_twin, warmup_of
+from testbed.runs.measuring import measure_twin
 from testbed.scenario import Scenario
 
 _FIRST_JOBS = 2000
@@ -39,8 +38,7 @@ def with_settled_length(scenario: Scenario, stability: Stability) -> Scenario:
         run = twin_jobs(scenario, jobs, stability=stability)
         if run.status != "complete":
             break
-        window = choose_window(run.jobs, warmup_of(scenario, jobs))
-        shortfall = _shortfall(measure_twin(scenario, run, window, stability), wanted)
+        shortfall = _shortfall(measure_twin(scenario, run, stability).figures, wanted)
         if shortfall <= 1 and foreseen <= jobs:
             return scenario.with_jobs(jobs)
         foreseen = jobs * shortfall

@@ -10,19 +10,19 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from analysis.measure.measurement import Measurement, measure
+from analysis.measure.measurement import Measurement
 from analysis.measure.noise.delays import Delays
 from analysis.measure.noise.timing import excess
-from analysis.measure.premises import premises_of
 from analysis.measure.window import Window, choose_window
 from analysis.stability import Stability
 from analysis.traces import series
-from dispatcher.variants import is_stationary
+from dispatcher.variants import is_extendable
 from testbed.engines.twin import Noise, TwinRun, twin_jobs
 from testbed.engines.twin.engine import AnyTwinRun
 from testbed.engines.twin.measured import MeasuredTwin
 from testbed.engines.twin.replay import Replay
 from testbed.engines.twin.stored import stored_twin
+from testbed.runs.measuring import measure_twin
 from testbed.scenario import Scenario
 from workloads.streams import Floats
 
@@ -48,14 +48,6 @@ class LongTwin:
     unstable: str | None = None
 
 
-def warmup_of(scenario: Scenario, jobs: int) -> int | None:
-    """How many of a run's jobs the scenario leaves out, or None if that is to be detected."""
-    warmup = scenario.run.warmup
-    if warmup is None:
-        return None if is_stationary(scenario) else 0
-    return int(warmup * jobs) if isinstance(warmup, float) else warmup
-
-
 def reference_twin(
     folder: Path, scenario: Scenario, jobs: int, stability: Stability
 ) -> tuple[Reference, list[str]]:
@@ -76,14 +68,6 @@ def twin_of_all(
     return reference(jobs, None)
 
 
-def measure_twin(
-    scenario: Scenario, run: AnyTwinRun, window: Window, stability: Stability
-) -> Measurement:
-    capacity = scenario.servers.all_slots * series.greatest(run.jobs.arrival, 0.0)
-    busy = max(run.utilisation * capacity, series.total(run.jobs.cost))
-    return measure(run.jobs, window, busy, premises_of(scenario, scenario.run.tolerance, stability))
-
-
 def run_long_twin(
     scenario: Scenario,
     size: tuple[int, int],
@@ -99,7 +83,7 @@ def run_long_twin(
     scheduled faults would fade from a longer run.
     """
     jobs, copies = size
-    if not (jobs and scenario.workload.rows is None and is_stationary(scenario)):
+    if not (jobs and is_extendable(scenario)):
         return None
     least, most = (
         min(factor * jobs, limit * jobs // max(copies, jobs))
@@ -119,7 +103,7 @@ def run_long_twin(
         if run.status == "unstable":
             return LongTwin(other.seed, None, run.reason)
         window = choose_window(run.jobs, max(warmup, choose_window(run.jobs).start))
-        longer = LongTwin(other.seed, measure_twin(scenario, run, window, stability))
+        longer = LongTwin(other.seed, measure_twin(scenario, run, stability, window).figures)
         length = next_length(longer.measurement) if run.status == "complete" else None
     return longer
 

@@ -1,55 +1,89 @@
 """One replication in either engine, reduced to what a sweep keeps."""
 
+from collections.abc import Callable, Mapping
+from numbers import Real
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
-from analysis.measure.window import choose_window
 from analysis.models import Forecast, predict
-from analysis.results.summary import Figures, Summary
-from analysis.sweeps.pooling import Replication
+from analysis.results.summary import Figure, Figures, Gain, Summary
+from analysis.results.sweep import Replication
+from analysis.statistics.estimate import finite
+from dispatcher.mistakes import brief, cause
 from testbed.engines.engine import Engine
 from testbed.engines.twin import stability_of, twin_jobs
+from testbed.folder.result import Result
+from testbed.runs.bare import HeldRows
+from testbed.runs.baselines import Baseline
+from testbed.runs.measuring import measure_twin
 from testbed.runs.precision import with_settled_length
-from testbed.runs.reference_twins import measure_twin, warmup_of
 from testbed.scenario import Scenario
 from workloads.errors import InputError
+
+Functions = Mapping[str, Callable[[Any, Any], float]]
+"""The user's own metrics by name, each of the tables of the jobs and the copies."""
 
 
 def failed(scenario: Scenario, reason: str) -> Replication:
     return Replication(status="failed", reason=reason, seed=scenario.seed)
 
 
-def simulated(scenario: Scenario) -> Replication:
+def simulated(scenario: Scenario, functions: Functions | None = None) -> Replication:
     """The figures that `simulate` would give, with no files written."""
-    forecast = predict(scenario)
+    forecast = predict(scenario, more=scenario.run.wanted_metrics)
     stability = stability_of(scenario, scenario.jobs, forecast)
     if stability.rules_out(scenario):
         return _run(scenario, forecast, "unstable", stability.reason)
     try:
-        scenario = with_settled_length(scenario, stability)
-        twin = twin_jobs(scenario, stability=stability)
-    except InputError as error:  # A user's policy broke its contract.
+        scenario, rows = with_settled_length(scenario, stability), HeldRows(scenario)
+        keep = rows.parts.append if functions else None
+        twin = twin_jobs(scenario, stability=stability, on_settled=keep)
+        run = _run(scenario, forecast, twin.status, twin.reason)
+        if twin.status != "complete":
+            return run
+        found = measure_twin(scenario, twin, stability)
+        run["jobs"], run["figures"] = len(twin.jobs), found.figures.as_json()
+        if scenario.baseline:
+            baseline = Baseline.named_in(scenario)
+            known = stability_of(baseline.scenario, scenario.jobs)
+            _note_changes(run, baseline.gain(scenario, twin, stability, known))
+        if functions:
+            _apply(functions, run, *(rows.frame(table, found.window.start) for table in (0, 1)))
+    except InputError as error:  # A user's code broke its contract.
         return failed(scenario, str(error))
-    run = _run(scenario, forecast, twin.status, twin.reason)
-    if twin.status == "complete":
-        window = choose_window(twin.jobs, warmup_of(scenario, scenario.jobs))
-        run["jobs"] = len(twin.jobs)
-        run["figures"] = measure_twin(scenario, twin, window, stability).as_json()
     return run
 
 
-def emulated(scenario: Scenario, folder: Path, emulator: Engine) -> Replication:
+def emulated(
+    scenario: Scenario, folder: Path, emulator: Engine, functions: Functions | None = None
+) -> Replication:
     """Run on the wall clock, into a run folder of its own."""
     from testbed.runs.execute import execute
 
-    forecast = predict(scenario)
-    if forecast.unstable:  # A reason is shown after its status, so it mustn't repeat that.
-        return _run(scenario, forecast, "unstable", forecast.unstable.removeprefix("unstable: "))
+    forecast = predict(scenario, more=scenario.run.wanted_metrics)
+    if forecast.overload:
+        return _run(scenario, forecast, "unstable", forecast.overload)
     try:
         result = execute(scenario, emulator, folder, overwrite=True, brief=True)
     except InputError as error:  # This machine can't run this point.
         return failed(scenario, str(error))
-    summary = cast(Summary, result.summary)
+    return _from_folder(scenario, forecast, result, functions)
+
+
+def measured_again(scenario: Scenario, folder: Path, functions: Functions) -> Replication:
+    """An emulated run's further metrics, from the tables that it left."""
+    from testbed.folder.facts import read_scenario
+    from testbed.runs.summarise import summarise
+
+    ran = read_scenario(folder).with_metrics(scenario.run.wanted_metrics)
+    result = Result(folder, summarise(folder, ran, brief=True))
+    return _from_folder(ran, predict(ran, more=ran.run.wanted_metrics), result, functions)
+
+
+def _from_folder(
+    scenario: Scenario, forecast: Forecast, result: Result, functions: Functions | None
+) -> Replication:
+    summary: Summary = result.summary
     if summary["status"] == "unstable" and summary["twin"]:
         return failed(scenario, "the emulator fell behind, though its twin kept up")
     run = _run(scenario, forecast, summary["status"], summary["reason"])
@@ -62,7 +96,35 @@ def emulated(scenario: Scenario, folder: Path, emulator: Engine) -> Replication:
     if "mean" in summary["noise"]["intervals"]:
         run["noise"] = summary["noise"]["intervals"]["mean"]
         run["reliability_noise"] = summary["noise"]["intervals"]["reliability"]
+    if against := summary.get("baseline"):
+        _note_changes(run, against["gain"] or against["why_not"] or "")
+    try:
+        if functions:
+            _apply(functions, run, result.jobs, result.copies)
+    except InputError as error:
+        return failed(scenario, str(error))
     return run
+
+
+def _note_changes(run: Replication, gain: Gain | str) -> None:
+    if isinstance(gain, str):
+        run["no_changes"] = gain
+    else:
+        run["changes"] = gain["changes"]
+
+
+def _apply(functions: Functions, run: Replication, jobs: Any, copies: Any) -> None:
+    """Each gets tables of its own, which it may change."""
+    values = dict(run["figures"].get("metrics", {}))
+    for name, function in functions.items():
+        try:
+            value = function(jobs.copy(), copies.copy())
+        except BaseException as error:
+            raise InputError(f"metric '{name}' failed: {cause(error)}") from error
+        if not isinstance(value, Real):
+            raise InputError(f"metric '{name}' gave {brief(value)}; it must give one number")
+        values[name] = Figure(value=finite(float(value)), low=None, high=None)
+    run["figures"]["metrics"] = values
 
 
 def _run(scenario: Scenario, forecast: Forecast, status: str, reason: str | None) -> Replication:

@@ -7,7 +7,7 @@ from analysis.advice.options import Option
 from analysis.results.summary import Setup
 from analysis.statistics.estimate import finite
 from dispatcher.system import System
-from dispatcher.variants import is_stationary
+from dispatcher.variants import is_extendable
 from testbed.scenario.plugins import FROM_FILES
 
 _LONGEST_VALUE = 24
@@ -29,7 +29,7 @@ def setup_of(system: System) -> Setup:
         work=servers.work.kind,
         attempts=system.attempts,
         retry_budget=bool(system.retry and system.retry.budget),
-        extendable=is_stationary(system) and system.workload.rows is None,
+        extendable=is_extendable(system),
     )
 
 
@@ -38,13 +38,14 @@ def policy_text(system: System) -> str:
     keys = Option(system).settings
     if keys["kind"] == "random":
         keys.pop("d", None)  # It changes nothing, and would read as that many copies.
-    return " ".join([keys.pop("kind"), *_assignments(keys)])
+    return " ".join([keys.pop("kind"), *assignments(keys)])
 
 
-def _assignments(keys: Mapping[str, Any], path: str = "") -> Iterator[str]:
+def assignments(keys: Mapping[str, Any], path: str = "") -> Iterator[str]:
+    """As `--set` would have them."""
     for key, value in keys.items():
         if isinstance(value, Mapping):
-            yield from _assignments(value, f"{path}{key}.")
+            yield from assignments(value, f"{path}{key}.")
         else:
             text = f"{value:g}" if isinstance(value, float) else str(value).replace(", ", ",")
             yield f"{path}{key}={text if len(text) <= _LONGEST_VALUE else '…'}"

@@ -10,8 +10,8 @@ from typing import Any
 from testbed.engines.emulator.cluster.workers import search_last
 
 
-def twin_point(folder: str | None, scenario: bytes) -> tuple[str, Any]:
-    """Run one scenario in the twin. Returns this node's version of the testbed, and the run."""
+def twin_point(folder: str | None, cargo: bytes) -> tuple[str, Any]:
+    """Run a scenario, with the user's own metrics. Returns this node's version, and the run."""
     search_last(folder)
     from testbed.host.names import own_packages
 
@@ -19,4 +19,4 @@ def twin_point(folder: str | None, scenario: bytes) -> tuple[str, Any]:
         from testbed.folder.facts import DISTRIBUTION, installed_versions
         from testbed.runs.replication import simulated
 
-        return installed_versions()[DISTRIBUTION], simulated(pickle.loads(scenario))
+        return installed_versions()[DISTRIBUTION], simulated(*pickle.loads(cargo))

@@ -13,7 +13,7 @@ from analysis.models import Forecast
 from analysis.statistics import Estimate
 from analysis.traces import series
 from analysis.traces.tables import AnyJobs
-from dispatcher.variants import is_stationary
+from dispatcher.variants import is_extendable
 from testbed.folder.facts import Facts
 from testbed.scenario import Scenario
 
@@ -22,7 +22,7 @@ _SURE = 0.999
 
 def length(scenario: Scenario, facts: Facts, jobs: int) -> int | None:
     """How many jobs to try, if the run is long and nothing is known to set its others apart."""
-    alike = is_stationary(scenario) and scenario.workload.rows is None
+    alike = is_extendable(scenario)
     plain = facts.status == "complete" and facts.repeatable and not scenario.run.precision
     worthwhile = jobs >= 2 * series.MOST_HELD and not scenario.servers.work.real
     return series.MOST_HELD if alike and plain and worthwhile else None

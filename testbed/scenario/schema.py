@@ -1,15 +1,16 @@
 """A scenario: a system, and how to run it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_serializer, field_validator, model_validator
 
+from analysis.results.metrics import USUAL, checked_metric
 from dispatcher.system import System
+from testbed.scenario import baselines
 from testbed.scenario.checking import checked
-from workloads.errors import suggest
 from workloads.phrases import duration_text
 from workloads.quantities import add_units
 from workloads.schema import Section, keyword
@@ -18,10 +19,9 @@ from workloads.units import Dimension, quantity
 DEFAULT_JOBS = 100_000
 MAX_JOBS = 1_000_000_000
 MAX_ACTORS = 256
+MAX_METRICS = 100
 
 
-Metric = Literal["mean", "p50", "p95", "p99", "p999"]
-METRICS = get_args(Metric)
 Share = Annotated[float, Field(gt=0, lt=1)]
 
 
@@ -46,18 +46,33 @@ class Run(Section):
     """How many actors host the servers."""
     tolerance: Share = 0.05
     """The relative gap within which two figures agree."""
-    precision: Share | dict[Metric, Share] | None = None
+    precision: Share | dict[str, Share] | None = None
     """Stop once the mean is known within this share, or named figures as in `{p99: 0.05}`."""
+    metrics: Annotated[tuple[str, ...], Field(max_length=MAX_METRICS)] | None = None
+    """Further figures to measure, such as `p90`, `p99.99`, `wait` or `response_over_size`."""
 
     @field_validator("precision", mode="before")
     @classmethod
     def _shares(cls, value: Any) -> Any:
         if not isinstance(value, Mapping):
             return None if value is None else _share(value)
-        shares = {str(key).lower().replace("p99.9", "p999"): each for key, each in value.items()}
-        for name in shares.keys() - set(METRICS) if shares else ["{}"]:
-            raise ValueError(f"'{name}' is no figure of the response; {suggest(name, METRICS)}")
-        return {name: _share(share) for name, share in shares.items()}
+        if not value:
+            raise ValueError("name a figure and its share, as in {p99: 0.05}")
+        return {checked_metric(name): _share(share) for name, share in value.items()}
+
+    @field_validator("metrics", mode="before")
+    @classmethod
+    def _named(cls, value: Any) -> Any:
+        names = value.split(",") if isinstance(value, str) else value
+        if not isinstance(names, list | tuple):
+            return names
+        return tuple(dict.fromkeys(map(checked_metric, names))) or None
+
+    @property
+    def wanted_metrics(self) -> tuple[str, ...]:
+        """Those that it names, beyond the ones that every run has."""
+        named = dict.fromkeys([*(self.metrics or ()), *self.wanted_precision])
+        return tuple(name for name in named if name not in USUAL)
 
     @property
     def wanted_precision(self) -> dict[str, float]:
@@ -115,6 +130,28 @@ class Scenario(System):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     """Scenarios with one seed get the same arrivals and sizes."""
     run: Run = Field(default_factory=Run)
+    baseline: dict[str, Any] | None = None
+    """What to give the gain against: a policy, or keys to change, as in `{policy.d: 1}`."""
+
+    _baseline_sections: dict[str, Any] | None = None
+
+    _as_changes = field_validator("baseline", mode="before")(baselines.as_changes)
+
+    @model_validator(mode="after")
+    def _baseline_fits(self) -> Self:
+        """Its sections are kept, so that a worker needs none of the user's files for them."""
+        if self.baseline:
+            data = self.as_data() | {"baseline": None}
+            other = checked(Scenario, data, self.baseline, "baseline", Path.cwd())
+            self._baseline_sections = {key: getattr(other, key) for key in baselines.SECTIONS}
+        return self
+
+    def as_baseline(self) -> Self:
+        """This scenario with the keys of its `baseline`."""
+        sections = dict(self._baseline_sections or {"servers": self.servers})
+        queues = {key: getattr(sections["servers"], key) for key in baselines.OF_SERVERS}
+        sections["servers"] = self.servers.model_copy(update=queues)
+        return self.model_copy(update=sections | {"baseline": None})
 
     @model_validator(mode="after")
     def _run_fits(self) -> Self:
@@ -169,6 +206,11 @@ class Scenario(System):
     def with_jobs(self, jobs: int) -> Self:
         """This scenario at another length, without reading its files again."""
         return self.model_copy(update={"run": self.run.model_copy(update={"jobs": jobs})})
+
+    def with_metrics(self, metrics: Iterable[str]) -> Self:
+        """Likewise, with these metrics too."""
+        named = tuple(dict.fromkeys([*(self.run.metrics or ()), *metrics])) or None
+        return self.model_copy(update={"run": self.run.model_copy(update={"metrics": named})})
 
     def as_data(self, defaults: bool = True) -> dict[str, Any]:
         """Plain data that loads as this scenario, wherever it is stored."""

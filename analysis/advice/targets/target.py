@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from math import inf
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from analysis.advice.delays import DelaySearch
 from analysis.advice.options import Keys, Option, built, distinct, pick_of
+from analysis.results.advice import Config
 from dispatcher.client_schema import Concurrency
 from dispatcher.policies.hedge import Hedge
 from dispatcher.policies.split import Random
@@ -109,10 +110,10 @@ class Target(ABC):
         if not self._own():
             yield f"The scenario's own {Option(self.given).name} is no option for {self.title}."
 
-    def as_json(self, winner: Option | None) -> dict[str, Any]:
+    def as_json(self, winner: Option | None) -> Config:
         return {
             "for": self.key,
-            "config": winner and self.config(winner),
+            "config": self.config(winner) if winner else None,
             "config_language": self.language,
             "traps": list(self.traps(winner)) if winner else [],
         }

@@ -11,13 +11,14 @@ from math import inf, isfinite, sqrt
 import numpy as np
 
 from analysis.measure.noise.delays import SOURCES
+from analysis.measure.pair import Pair, Sample
 from analysis.measure.verdicts import compare, overall, two_digits_up
+from analysis.measure.window import Window
 from analysis.results.summary import Noise, Verdict
 from analysis.statistics import (
     UNKNOWN,
     Estimate,
     mean_of,
-    paired_quantile_ratio,
     paired_ratio,
     quantile_of,
 )
@@ -126,10 +127,16 @@ def measure_noise(emulated: Series, twin: Series) -> TimingNoise:
     """
     emulated, twin = emulated[: len(twin)], twin[: len(emulated)]
     return TimingNoise(
-        _mean_gap(emulated, twin),
-        _gap(paired_quantile_ratio(emulated, twin, 0.99), quantile_of(known(twin), 0.99)),
-        _reliability_gap(each(np.isfinite, emulated), each(np.isfinite, twin)),
+        _mean_noise(emulated, twin),
+        _noise(_pair(emulated, twin).paired_ratio("p99"), quantile_of(known(twin), 0.99)),
+        _reliability_noise(each(np.isfinite, emulated), each(np.isfinite, twin)),
     )
+
+
+def _pair(emulated: Series, twin: Series) -> Pair:
+    """Noise has no memory that a queue would explain, so the series vouch for themselves."""
+    own, base = (Sample({}, {"response": side}, Window(0, len(side))) for side in (emulated, twin))
+    return Pair(own, base)
 
 
 def excess(slow: Floats, clean: Floats) -> Floats:
@@ -145,7 +152,7 @@ def explain(
     emulated: Floats, twin: Floats, replay: Callable[[Collection[str]], Floats], jobs: int
 ) -> Explanation:
     """`replay(sources)` gives what those sources' delays add to each job's response in the twin."""
-    if not _mean_gap(emulated, twin).low > 0:
+    if not _mean_noise(emulated, twin).low > 0:
         return Explanation(
             why_not="the emulator isn't measurably slower than its twin on the jobs that a replay "
             "would cover, so there is no gap to explain"
@@ -167,18 +174,18 @@ def _verdict(gap: Estimate, tolerance: float) -> Verdict:
     return verdict
 
 
-def _mean_gap(emulated: Series, twin: Series) -> Estimate:
-    return _gap(paired_ratio(emulated, twin), mean_of(known(twin)))
+def _mean_noise(emulated: Series, twin: Series) -> Estimate:
+    return _noise(_pair(emulated, twin).paired_ratio("mean"), mean_of(known(twin)))
 
 
-def _reliability_gap(emulated: Series, twin: Series) -> Estimate:
+def _reliability_noise(emulated: Series, twin: Series) -> Estimate:
     if count_of(twin) and not count_of(each(np.not_equal, emulated, twin)):
         return Estimate(0, 0, 0)
     ours, theirs = (each(lambda done: done.astype(float), side) for side in (emulated, twin))
-    return paired_ratio(ours, theirs).scaled(1, -1).within(-1)
+    return _pair(ours, theirs).paired_ratio("mean").scaled(1, -1).within(-1)
 
 
-def _gap(ratio: Estimate, twin: Estimate) -> Estimate:
+def _noise(ratio: Estimate, twin: Estimate) -> Estimate:
     """The ratio less one, with a lower end that one long stall can't drag down.
 
     Where a policy looks at the queues, the two engines' paths part, and their figures differ by

@@ -20,7 +20,7 @@ from analysis.models.maths.law import Law
 from analysis.models.maths.race import Race
 from analysis.models.maths.rivals import tilted, vetted
 from analysis.models.maths.tails import quantiles
-from analysis.results.summary import QUANTILES
+from analysis.results.metrics import QUANTILES
 from workloads.streams import Floats
 
 _HANDLES = {

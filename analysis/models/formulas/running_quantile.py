@@ -17,7 +17,7 @@ from analysis.models.findings import Note, Survival
 from analysis.models.framework.case import Case
 from analysis.models.maths.rivals import firm_among
 from analysis.models.maths.tails import quantiles
-from analysis.results.summary import QUANTILES
+from analysis.results.metrics import QUANTILES
 from workloads.streams import Floats
 
 _DEVIATIONS = np.arange(-3.0, 4.0)

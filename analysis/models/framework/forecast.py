@@ -1,7 +1,11 @@
 """Ask every model about a system."""
 
 import math
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import takewhile
+from typing import cast
 
 from analysis.models.findings import (
     Figure,
@@ -15,12 +19,13 @@ from analysis.models.findings import (
 )
 from analysis.models.framework.case import Case
 from analysis.models.framework.model import MODELS, Model
-from analysis.models.maths.rivals import vetted
+from analysis.models.maths.rivals import firm_among, vetted
 from analysis.models.maths.tails import quantiles
-from analysis.results.summary import QUANTILES
+from analysis.results.metrics import QUANTILES, metric_of
 from dispatcher.system import System
 
 _METRICS = ("mean", *QUANTILES, "cost", "utilisation", "reliability")
+_FARTHEST_EXACT = 0.99999  # Inverting a transform leaves errors of about 1e-8.
 _ROUNDING = 1e-12  # A load of exactly 1 may come out a few ulps short of its limit.
 _OVERLOADED = {
     "exact": "the system is unstable: its limit is {}",
@@ -38,8 +43,8 @@ class Forecast:
     """Exact values first, then approximations, then bounds. Empty if the system is unstable."""
     skipped: dict[str, str] = field(default_factory=dict)
     """Why each other model gave nothing."""
-    unstable: str | None = None
-    """A sentence with the limit, only when instability is proven."""
+    overload: str | None = None
+    """A clause with the limit, only when instability is proven."""
     tails: dict[str, Survival] = field(default_factory=dict)
     """P(response > t) over all jobs, by model."""
     limits: list[tuple[str, Limit]] = field(default_factory=list)
@@ -47,6 +52,11 @@ class Forecast:
     notes: list[str] = field(default_factory=list)
     rough: set[str] = field(default_factory=set)
     """The models whose approximations may be far off here."""
+
+    @property
+    def unstable(self) -> str | None:
+        """The same as a sentence."""
+        return self.overload and f"unstable: {self.overload}"
 
     def limit(self) -> tuple[str, Limit] | None:
         """The exact limit if there is one, else the least of the upper bounds on it."""
@@ -67,27 +77,47 @@ class Forecast:
         return None
 
 
-def predict(system: System, *, percentiles: bool = True) -> Forecast:
-    """Every model's word on the system. Leaving out the percentiles saves most of the time."""
+def predict(system: System, *, percentiles: bool = True, more: Collection[str] = ()) -> Forecast:
+    """Every model's word on the system. Leaving out the percentiles saves most of the time.
+
+    Of the metrics in `more`, the response's percentiles are given too.
+    """
     case, forecast = Case(system, percentiles), Forecast()
+    asked = [metric for name in more if (metric := metric_of(name)) and name not in QUANTILES]
+    levels = {m.name: m.level for m in asked if m.quantity == "response" and m.level}
     for model in MODELS.values():
         try:
-            _consult(model, case, forecast, percentiles)
+            _consult(model, case, forecast, percentiles, levels)
         except NotApplicable as reason:
             forecast.skipped[model.name] = str(reason)
-    limit = forecast.limit()
-    if limit and _reaches(case, limit[1]):
-        at_most = "" if limit[1].kind == "exact" else "at most "
-        forecast.unstable = (
-            f"unstable: by {limit[0]} the limit is {at_most}{_beside(case, limit[1])}"
-        )
-        forecast.skipped |= {p.model: "the system is unstable" for p in forecast.predictions}
-        forecast.predictions, forecast.tails, forecast.notes = [], {}, []
+    _note_overload(case, forecast)
     forecast.predictions.sort(key=lambda p: (p.kind != "exact", p.kind != "approximation"))
     return forecast
 
 
-def _consult(model: Model, case: Case, forecast: Forecast, percentiles: bool) -> None:
+def limits_of(system: System) -> Forecast:
+    """Only what the models prove of stability, which takes next to no time."""
+    case, forecast = Case(system, percentiles=False), Forecast()
+    for model in (model for model in MODELS.values() if model.proves):
+        with suppress(NotApplicable):
+            for finding in takewhile(lambda each: isinstance(each, Limit), model.findings(case)):
+                forecast.limits.append((model.name, cast(Limit, finding)))
+    _note_overload(case, forecast)
+    return forecast
+
+
+def _note_overload(case: Case, forecast: Forecast) -> None:
+    limit = forecast.limit()
+    if limit and _reaches(case, limit[1]):
+        at_most = "" if limit[1].kind == "exact" else "at most "
+        forecast.overload = f"by {limit[0]} the limit is {at_most}{_beside(case, limit[1])}"
+        forecast.skipped |= {p.model: "the system is unstable" for p in forecast.predictions}
+        forecast.predictions, forecast.tails, forecast.notes = [], {}, []
+
+
+def _consult(
+    model: Model, case: Case, forecast: Forecast, percentiles: bool, levels: dict[str, float]
+) -> None:
     figures: list[Figure] = []
     tails: list[Tail] = []
     notes: list[Note] = []
@@ -108,10 +138,12 @@ def _consult(model: Model, case: Case, forecast: Forecast, percentiles: bool) ->
         values = quantiles(tail.survival, list(QUANTILES.values()), tail.scale)
         rivals = () if any(note.rough for note in notes) else tail.rivals
         given, doubts = vetted(dict(zip(QUANTILES, values, strict=True)), rivals)
+        given |= _further(tail, levels)
         figures += [Figure(tail.kind, name, value, tail.job_class) for name, value in given.items()]
         notes += doubts
     require(all(f.value >= 0 for f in figures), "its numerical solution broke down")
-    figures.sort(key=lambda f: (f.job_class or "", f.kind, _METRICS.index(f.metric)))
+    order = [*_METRICS, *levels]
+    figures.sort(key=lambda f: (f.job_class or "", f.kind, order.index(f.metric)))
     forecast.predictions += [
         Prediction(model.name, f.kind, f.metric, f.job_class, float(f.value)) for f in figures
     ]
@@ -123,6 +155,14 @@ def _consult(model: Model, case: Case, forecast: Forecast, percentiles: bool) ->
     forecast.notes += [f"{model.name}: {note.text}" for note in notes]
     if any(note.rough for note in notes):
         forecast.rough.add(model.name)
+
+
+def _further(tail: Tail, levels: dict[str, float]) -> dict[str, float]:
+    """Those of the further percentiles that stand firm, and that the tail is fine enough for."""
+    farthest = _FARTHEST_EXACT if tail.kind == "exact" else max(QUANTILES.values())
+    near = {name: level for name, level in levels.items() if level <= farthest}
+    values = quantiles(tail.survival, list(near.values()), tail.scale) if near else []
+    return firm_among(dict(zip(near, values, strict=True)), tail.rivals)
 
 
 def _reaches(case: Case, limit: Limit) -> bool:

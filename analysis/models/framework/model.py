@@ -9,7 +9,7 @@
 `handles` is a whitelist: a scenario with any other feature never reaches the model. The model
 refuses the rest by raising NotApplicable. It stops at a Limit that the scenario reaches.
 
-`tests/analysis/models/test_against_twin.py` draws random scenarios, and holds every exact value and
+`tests/analysis/models/formulas/test_against_twin.py` draws random scenarios, and holds every exact value and
 bound against the twin. `MODEL_SCENARIOS` and `MODEL_JOBS` make it longer.
 """
 
@@ -31,6 +31,8 @@ class Model:
     """Values of `Case.policy`. Empty means every built-in policy."""
     handles: frozenset[str]
     solve: Solver
+    proves: bool
+    """Whether its first findings are the limits that it proves, and come at once."""
 
     def findings(self, case: Case) -> Findings:
         """What the model finds, or NotApplicable."""
@@ -47,12 +49,12 @@ MODELS: dict[str, Model] = {}
 
 
 def model(
-    name: str, policies: Collection[str] = (), handles: Collection[str] = ()
+    name: str, policies: Collection[str] = (), handles: Collection[str] = (), proves: bool = True
 ) -> Callable[[Solver], Solver]:
     """Register a model, with the policies it is for and the features it handles."""
 
     def register(solve: Solver) -> Solver:
-        MODELS[name] = Model(name, tuple(sorted(policies)), frozenset(handles), solve)
+        MODELS[name] = Model(name, tuple(sorted(policies)), frozenset(handles), solve, proves)
         return solve
 
     return register

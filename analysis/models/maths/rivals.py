@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.models.findings import Note, Survival
-from analysis.results.summary import QUANTILES
+from analysis.results.metrics import QUANTILES, level_of
 
 _FRAGILE = 0.1
 _FARTHEST = max(QUANTILES, key=QUANTILES.__getitem__)
@@ -38,7 +38,7 @@ def firm_among(
     if not percentiles:
         return {}
     at = np.array(list(percentiles.values()))
-    beyond = 1 - np.array([QUANTILES[name] for name in percentiles])
+    beyond = 1 - np.array([level_of(name) or 0.0 for name in percentiles])
     firm = np.ones(len(at), bool)
     for rival in rivals:
         early, late = np.split(rival(np.r_[at / (1 + share), at * (1 + share)]), 2)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from analysis.report.style import SOURCE_COLOURS, Plot, legend_above, name_rows, plain_numbers
-from analysis.report.tables import figure_of, predictions_of
-from analysis.results.summary import Figure, Summary
+from analysis.report.tables import predictions_of
+from analysis.results.summary import Figure, Summary, figure_of
 from analysis.text.figures import shortened, with_successes
 from analysis.text.scale import Scale
 

@@ -48,7 +48,7 @@ def _vertical(axes: Axes, chart: Chart) -> None:
 
 def _telling(chart: Chart) -> list[float]:
     """The values that must be in range. A wild interval is not among them."""
-    values = list(chart.band or ())
+    values = [*(chart.band or ()), *([] if chart.level is None else [chart.level])]
     for y in chart.figures(*POINTS):
         values.append(y.value)
         if isfinite(y.half_width):

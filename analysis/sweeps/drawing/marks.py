@@ -89,6 +89,8 @@ class Marks:
                 self._line(series)
         for source in ("model", *BOUNDS):
             self._say_if_out_of_sight(source)
+        if self._chart.level is not None:
+            self._axes.axhline(self._chart.level, color="grey", linewidth=0.8, zorder=1)
         if self._chart.band:
             self._axes.axhspan(*self._chart.band, color=PALE, linewidth=0, zorder=0)
             self.key["tolerance"] = {

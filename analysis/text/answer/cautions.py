@@ -4,11 +4,14 @@ from collections.abc import Iterator
 
 from analysis.measure.measurement import HEAVY_TAIL, NO_STEADY_STATE, UNFINISHED
 from analysis.measure.noise.delays import SERVER_ACTOR
-from analysis.results.summary import QUANTILES, Summary
+from analysis.results.metrics import USUAL
+from analysis.results.older import note_codes
+from analysis.results.summary import Summary, by_metric, figure_of
 from analysis.stability.assessment import NEAR_THE_LIMIT
 from analysis.statistics import Estimate
 from analysis.statistics.means import TOO_FEW
-from analysis.text.answer.phrases import NAMES, percent, sentences
+from analysis.text.answer.phrases import name_of, sentences
+from analysis.text.figures import tolerance_text
 from workloads.phrases import counted, duration_text, share_text
 
 _CAUSES = {
@@ -30,7 +33,7 @@ def warnings(summary: Summary) -> list[str]:
 def grave_warnings(summary: Summary) -> list[str]:
     """The stored warnings, less advice on the noise and doubts about figures that don't lead."""
     lesser = list(_about_the_noise(summary))
-    if all(summary["response"][metric].get("doubt") != TOO_FEW for metric in ("mean", "p99")):
+    if all(figure_of(summary, metric).get("doubt") != TOO_FEW for metric in ("mean", "p99")):
         lesser += _about_the_length(summary)
     return [warning for warning in summary["warnings"] if warning not in lesser]
 
@@ -39,7 +42,8 @@ def grave_notes(summary: Summary) -> list[str]:
     """Those on real work, which say why requests failed and what the twin had to estimate."""
     setup = summary.get("setup")
     real = setup and setup["work"] != "timer" and summary["engine"] != "twin"
-    return [note for note in summary["notes"] if real and ": auto chose" not in note]
+    coded = zip(summary["notes"], note_codes(summary), strict=True)
+    return [note for note, code in coded if real and code != "time-unit"]
 
 
 def _about_the_run(summary: Summary) -> Iterator[str]:
@@ -57,7 +61,9 @@ def _about_the_run(summary: Summary) -> Iterator[str]:
             f"The system collapses under this load. {sentences(known['reason'])} Response figures "
             "cover only the jobs that got through."
         )
-    if any(figure.get("doubt") == NEAR_THE_LIMIT for figure in summary["response"].values()):
+    if any(
+        figure.get("doubt") == NEAR_THE_LIMIT for figure in by_metric(summary["response"]).values()
+    ):
         why = sentences(known["reason"])
         yield f"The system may be unstable. {why} A higher run.jobs may tell."
     if summary["status"] == "unstable" and summary["twin"]:
@@ -110,7 +116,7 @@ def _about_the_noise(summary: Summary) -> Iterator[str]:
     if noise["advised_time_unit"] is not None:
         certainty = "is" if noise["verdict"] == "disagrees" else "may be"
         yield (
-            f"Timing noise {certainty} above the {percent(summary['tolerance'])} tolerance. "
+            f"Timing noise {certainty} above the {tolerance_text(summary['tolerance'])} tolerance. "
             f"run.time_unit={duration_text(noise['advised_time_unit'], 3)} should bring it under."
         )
     yield from _about_stalls(summary)
@@ -134,7 +140,9 @@ def _about_stalls(summary: Summary) -> Iterator[str]:
 
 
 def _about_the_figures(summary: Summary) -> Iterator[str]:
-    doubts = {metric: figure.get("doubt") for metric, figure in summary["response"].items()}
+    doubts = {
+        metric: figure.get("doubt") for metric, figure in by_metric(summary["response"]).items()
+    }
     if summary["warmup"]["trending"] and not summary["noise"]["behind"]:
         yield (
             "Responses were still trending after the warm-up, so the figures may not be those of "
@@ -163,8 +171,10 @@ def _about_the_figures(summary: Summary) -> Iterator[str]:
 
 
 def _about_the_length(summary: Summary) -> Iterator[str]:
-    doubts = {metric: figure.get("doubt") for metric, figure in summary["response"].items()}
-    if short := [NAMES.get(m, m) for m in ("mean", *QUANTILES) if doubts[m] == TOO_FEW]:
+    doubts = {
+        metric: figure.get("doubt") for metric, figure in by_metric(summary["response"]).items()
+    }
+    if short := [name_of(m) for m in USUAL if doubts[m] == TOO_FEW]:
         yield f"Too few jobs for a trustworthy interval of: {', '.join(short)}. Raise run.jobs."
 
 
@@ -174,12 +184,12 @@ def _about_precision(summary: Summary) -> Iterator[str]:
         if summary["status"] != "complete" or (reached is not None and reached <= wanted):
             continue
         twin = summary["twin"]
-        if twin and Estimate.from_json(twin["response"][metric]).precision <= wanted:
+        if twin and Estimate.from_json(figure_of(twin, metric)).precision <= wanted:
             cause = "The twin reached it on these jobs, so timing noise or chance widened it."
         else:
             cause = "The run stopped at its cap, run.jobs."
-        known = "is in doubt" if reached is None else f"is known within {percent(reached)}"
+        known = "is in doubt" if reached is None else f"is known within {tolerance_text(reached)}"
         yield (
-            f"run.precision asks for {percent(wanted)}, but the {NAMES.get(metric, metric)} "
+            f"run.precision asks for {tolerance_text(wanted)}, but the {name_of(metric)} "
             f"{known}. {cause}"
         )

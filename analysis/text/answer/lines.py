@@ -3,17 +3,19 @@
 from dataclasses import dataclass, replace
 
 from analysis.measure.verdicts import headline
+from analysis.results.metrics import short_name
 from analysis.results.summary import (
     DELIVERY,
     LONG_TWIN,
     JudgedPrediction,
     Summary,
     Verdict,
-    delivery_of,
+    figure_of,
     has_failures,
 )
-from analysis.text.answer.one_copy import cost_text, gain_text
-from analysis.text.answer.phrases import NAMES, percent, sentences
+from analysis.text.answer.gain import cost_text, gain_text
+from analysis.text.answer.phrases import sentences
+from analysis.text.figures import amount, estimate_text, tolerance_text
 from analysis.text.scale import Scale
 from workloads.phrases import counted, share_text, shown
 
@@ -59,8 +61,9 @@ def what_ran(summary: Summary) -> list[str]:
 
 
 def findings(summary: Summary) -> list[Line]:
-    """The response, and what it gains over one copy at what cost."""
-    texts = {"Response": _response(summary), "Gain": gain_text(summary), "Cost": cost_text(summary)}
+    """The response, and what it gains over the baseline at what cost."""
+    texts = {"Response": _response(summary), "Also": _further(summary)}
+    texts |= {"Gain": gain_text(summary), "Cost": cost_text(summary)}
     return [Line(label, text) for label, text in texts.items() if text]
 
 
@@ -86,14 +89,15 @@ def _response(summary: Summary) -> str:
         return _instability(summary)
     if summary["response"]["mean"]["value"] is None:
         return "No job completed after the warm-up, so there is nothing to compare."
-    mean, p99 = (_with_interval(summary, metric) for metric in ("mean", "p99"))
-    share, goodput, copies = (delivery_of(summary, key)["value"] for key in DELIVERY)
+    scale = Scale.of(summary)
+    mean, p99 = (estimate_text(figure_of(summary, metric), scale) for metric in ("mean", "p99"))
+    share, goodput, copies = (figure_of(summary, key)["value"] for key in DELIVERY)
     figures = f"mean is {mean}, and the p99 is {p99}."
     if share is None or share == 1:
         return f"The {figures}"
     told = f"{share_text(share)} of the jobs succeed"
     if goodput is not None and copies is not None:
-        rate = Scale.of(summary).brief(goodput, "goodput")
+        rate = amount(goodput, scale, "goodput")
         rate += " per time unit" * (not summary.get("unit"))
         told += f", with a goodput of {rate} and {copies:.3g} copies per job"
     return f"{told}. Their {figures}"
@@ -110,12 +114,16 @@ def _instability(summary: Summary) -> str:
     return "The backlog kept growing. That suggests there is no steady state, but is no proof."
 
 
-def _with_interval(summary: Summary, metric: str) -> str:
-    figure, scale = summary["response"][metric], Scale.of(summary)
-    value, low, high = scale.brief(figure["value"] or 0), figure["low"], figure["high"]
-    if low is None or high is None or "doubt" in figure:
-        return value
-    return f"{value} ({scale.brief(low, bare=True)} to {scale.brief(high)})"
+def _further(summary: Summary) -> str | None:
+    """The figures that `run.metrics` asks for."""
+    scale, figures = Scale.of(summary), summary.get("metrics", {})
+    told = (
+        f"The {short_name(metric)} is {estimate_text(figure, scale, metric)}"
+        + (f", which is only a guide: {figure['doubt']}." if "doubt" in figure else ".")
+        for metric, figure in figures.items()
+        if figure["value"] is not None
+    )
+    return " ".join(told) or None
 
 
 def _theory(summary: Summary) -> tuple[Verdict | None, str]:
@@ -135,7 +143,7 @@ def _judgement(row: JudgedPrediction, summary: Summary) -> str:
     twin = "A longer twin run" if row["judged_on"] == LONG_TWIN else twin
     claim, bound = _claim(row, Scale.of(summary)), row["kind"].endswith("bound")
     if row["verdict"] == "agrees":
-        relation = "respects" if bound else f"is within {percent(summary['tolerance'])} of"
+        relation = "respects" if bound else f"is within {tolerance_text(summary['tolerance'])} of"
         return f"{twin} {relation} {claim}."
     if row["verdict"] == "disagrees":
         relation = "contradicts" if row["error"] is None else f"is {row['error']:+,.1%} from"
@@ -147,19 +155,19 @@ def _judgement(row: JudgedPrediction, summary: Summary) -> str:
 
 
 def _claim(row: JudgedPrediction, scale: Scale) -> str:
-    metric = "mean" if row["metric"] == "mean" else NAMES.get(row["metric"], row["metric"])
+    metric = short_name(row["metric"])
     noun = f"predicted {metric}"
     if row["kind"].endswith("bound"):
         noun = f"{metric}'s {row['kind'].replace('-', ' ')}"
     what = f"the {noun} of infinity"
     if row["value"] is not None:
-        what = f"the {noun} of {scale.brief(row['value'], row['metric'])}"
+        what = f"the {noun} of {amount(row['value'], scale, row['metric'])}"
     job_class = "" if row["class"] is None else f" for class {row['class']}"
     return what + job_class + f" ({row['model']})" * (row["model"] != LONG_TWIN)
 
 
 def _clock(summary: Summary) -> tuple[Verdict | None, str]:
-    noise, tolerance = summary["noise"], percent(summary["tolerance"])
+    noise, tolerance = summary["noise"], tolerance_text(summary["tolerance"])
     if summary["engine"] == "twin":
         return None, "The twin runs in virtual time, with no timing noise."
     if noise["mean"] is None:

@@ -2,13 +2,14 @@
 
 import re
 
+from analysis.results.metrics import short_name
+
 MOST_WORDS = 25
 """In a sentence at the top of a report."""
-NAMES = {"mean": "mean response", "p999": "p99.9"}
 
 
-def percent(share: float) -> str:
-    return f"{share * 100:.3g}%"
+def name_of(metric: str) -> str:
+    return "mean response" if metric == "mean" else short_name(metric)
 
 
 def sentences(reason: str) -> str:

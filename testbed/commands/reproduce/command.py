@@ -6,11 +6,13 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from analysis.measure.noise.timing import TimingNoise
+from analysis.results.reproduction import ClaimRow, Reproduction
+from analysis.results.sweep import Replication
 from analysis.sweeps.chart import Chart, checked_formats
-from analysis.sweeps.pooling import Replication, pool
+from analysis.sweeps.pooling import pool
 from analysis.sweeps.spreadsheet import write_csv
 from analysis.text.figures import change, change_interval, wall_time
 from testbed.commands.reproduce import (
@@ -86,7 +88,7 @@ def reproduce(
     address: str | None = None,
     plots: Collection[str] = ("svg",),
     progress: Callable[[str], None] | None = None,
-) -> dict[str, Any]:
+) -> Reproduction:
     """Recompute the papers' figures, and return what `testbed reproduce --json` prints.
 
     `only` names studies or first authors. `effort` multiplies the length of every twin run.
@@ -167,12 +169,13 @@ def _emulate(
 
 def _write(
     folder: Path, found: list[tuple[str, Claim | Chart | WallPoint]], formats: list[str]
-) -> dict[str, Any]:
+) -> Reproduction:
     from analysis.sweeps.drawing.figure import save
 
-    rows = [{"study": name, **asdict(each)} for name, each in found if isinstance(each, Claim)]
+    claims = [(name, each) for name, each in found if isinstance(each, Claim)]
+    rows = [cast(ClaimRow, {"study": name, **asdict(claim)}) for name, claim in claims]
     charts = [each for _, each in found if isinstance(each, Chart)]
-    answer = {
+    answer: Reproduction = {
         "folder": str(folder),
         "claims": rows,
         "rules": {name: rule for name, rule in RULES.items() if name in {r["rule"] for r in rows}},

@@ -3,14 +3,15 @@
 Figure 6.12's rows list the cutoffs at p10, p50 and p90 of the size, and then no cutoff.
 """
 
+from dataclasses import replace
 from itertools import product
 from math import inf, isnan
 
 import numpy as np
 
-from analysis.measure.window import choose_window
-from analysis.statistics import UNKNOWN, Estimate, paired_ratio
-from analysis.statistics.memory import memory_of
+from analysis.measure.pair import Pair
+from analysis.stability.assessment import UNTESTED
+from analysis.statistics import UNKNOWN, Estimate
 from testbed.commands.reproduce.claims import (
     TWIN_TOLERANCE,
     Claim,
@@ -35,7 +36,7 @@ from testbed.commands.reproduce.gardner_setting import (
 )
 from testbed.commands.reproduce.study import Results, Twin, formula, measured
 from testbed.engines.twin import twin_jobs
-from testbed.runs.reference_twins import warmup_of
+from testbed.runs.measuring import measure_twin
 from testbed.scenario import Scenario
 
 SHORTEST = {**RIQ, "fallback": "shortest"}
@@ -153,11 +154,10 @@ def _ratio(one: Scenario, other: Scenario) -> Estimate:
     alike = np.array_equal(top.jobs.response, base.jobs.response)
     if alike or {top.status, base.status} != {"complete"}:  # No queue got long enough to tell.
         return UNKNOWN
-    jobs = base.jobs
-    span = choose_window(jobs, warmup_of(other, other.jobs)).span
-    load = min(base.utilisation, 0.99)  # It stands for the share of the limit, which is unknown.
-    memory = memory_of(jobs.arrival[span], jobs.response[span], jobs.cost[span], load, 0)
-    return paired_ratio(top.jobs.response[span], jobs.response[span], memory)
+    # The utilisation stands for the share of the limit, which is unknown.
+    known = replace(UNTESTED, load=min(base.utilisation, 0.99))
+    own, theirs = (measure_twin(*run, known).sample("mean") for run in ((one, top), (other, base)))
+    return Pair(own, theirs).ratio("mean")
 
 
 def cancel_on_start(twin: Twin) -> Results:

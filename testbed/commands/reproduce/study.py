@@ -6,9 +6,10 @@ from math import inf, nan
 from typing import Any, TypeVar
 
 from analysis.models import Forecast, predict
+from analysis.results.sweep import Replication
 from analysis.statistics import Estimate
 from analysis.sweeps.chart import UNSTABLE, Chart
-from analysis.sweeps.pooling import Pooled, Replication, pool
+from analysis.sweeps.pooling import Pooled, pool
 from testbed.commands.reproduce.claims import Claim
 from testbed.errors import RunError
 from testbed.scenario import Scenario, load_scenario

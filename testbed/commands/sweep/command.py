@@ -1,24 +1,28 @@
 """`sweep`, as the API and the command line share it."""
 
-from collections.abc import Callable, Collection, Generator, Mapping
+from collections.abc import Callable, Collection, Generator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from analysis.statistics.estimate import finite
-from analysis.sweeps.pooling import FINAL, Replication, pool
-from analysis.sweeps.table import NOISE, label
-from analysis.sweeps.view import View
-from analysis.text.figures import METRICS, amount, change, printable
-from analysis.text.scale import Scale
+from analysis.results.metrics import CHANGE
+from analysis.results.summary import Figure
+from analysis.results.sweep import Replication
+from analysis.sweeps.pooling import FINAL
+from analysis.sweeps.table import label
+from analysis.sweeps.view import known_metric
+from analysis.text.figures import printable
+from testbed.commands.sweep.functions import Metrics, digests, split_metrics
 from testbed.commands.sweep.grid import Grid, load_grid
+from testbed.commands.sweep.news import news
 from testbed.commands.sweep.reopen import reopen, sweep_folder
 from testbed.commands.sweep.results import SweepResult, check_view, with_plots, write_results
 from testbed.commands.sweep.store import Slot, open_folder, read_run, slot_name, write_run
 from testbed.engines.emulator.cluster.instance import ray_instance
 from testbed.folder.recorder import exclusive
-from testbed.runs.replication import emulated
+from testbed.runs.replication import Functions, emulated, measured_again
 from testbed.scenario import Scenario, Source
 from workloads.errors import InputError
 from workloads.paths import user_path
@@ -37,7 +41,8 @@ def sweep(
     out: str | PathLike[str] | None = None,
     address: str | None = None,
     plots: Collection[str] | None = None,
-    metric: str | Collection[str] | None = None,
+    metric: Metrics | None = None,
+    baseline: str | Mapping[str, Any] | None = None,
     size: str | None = None,
     log: str | None = None,
     progress: Callable[[str], None] | None = None,
@@ -50,23 +55,32 @@ def sweep(
 
     Given a sweep's folder as `source`, it runs nothing, and draws the plots again in that folder
     or in `out`. `plots` are formats, by default svg. `size` is "screen" or "column", and `log` is
-    "auto", "x", "y", "xy" or "none". `metric` is what `progress` hears, and gets a chart.
+    "auto", "x", "y", "xy" or "none". `metric` is what `progress` hears, and gets a chart. It
+    may be a function of a run's tables `jobs` and `copies`, or a dict of them by name. With a
+    `baseline`, each figure's change against it is a metric too, as in `p99_change`.
 
     Twin points are Ray tasks of one CPU each. The rows of trace files and the code of a custom
     policy travel with the task, and the figures come back through Ray. Emulated points run one at
     a time, on the same actors wherever their placement is the same.
     """
-    asked = {"metric": metric, "plots": plots, "size": size, "log": log}
+    names, functions = split_metrics(metric)
+    if baseline is not None:
+        overrides = {**(overrides or {}), "baseline": baseline}
+    asked = {"metric": names, "plots": plots, "size": size, "log": log}
     if finished_in := sweep_folder(source):
-        if vary or overrides or (replications, engine, address) != (None, None, None):
+        if vary or overrides or functions or (replications, engine, address) != (None, None, None):
             raise InputError(
                 f"{finished_in} is a sweep's folder, so it is only drawn again; to run more, "
                 f"repeat the command that began it with --out {finished_in}"
             )
-        result = reopen(finished_in, View().changed(asked))
+        result = reopen(finished_in, asked)
         return with_plots(result, finished_in if out is None else user_path(out))
     grid = load_grid(source, vary, overrides, replications, engine)
-    view = grid.view.changed(asked)
+    view = replace(grid.view, own=tuple(functions)).changed(asked)
+    view = view.with_changes() if grid.has_baseline else view
+    if not grid.has_baseline and (changes := [m for m in view.metrics if m.endswith(CHANGE)]):
+        raise InputError(f"metric: {changes[0]} is against a baseline; name one with --baseline")
+    own = digests(functions) if functions else {}
     check_view(view, grid.engine, [point.values for point in grid.points if point.scenario])
     folder = open_folder(grid, None if out is None else user_path(out))
 
@@ -77,16 +91,21 @@ def sweep(
     with exclusive(folder):
         scenarios = _replicated(grid)
         runs = {slot: run for slot in scenarios if (run := read_run(folder, slot))}
-        done = {slot for slot, run in runs.items() if run["status"] in FINAL}
+        stored = (name for run in runs.values() for name in _metrics_of(run) if known_metric(name))
+        metrics = list(dict.fromkeys([*view.to_measure, *stored]))
+        scenarios = {slot: each.with_metrics(metrics) for slot, each in scenarios.items()}
+        done = {slot for slot, run in runs.items() if _is_done(run, metrics, own)}
         todo = {slot: scenario for slot, scenario in scenarios.items() if slot not in done}
         _announce(grid, folder, len(scenarios), len(done), say)
         try:
             if todo:
-                with closing(_ENGINES[grid.engine](todo, folder, address)) as finished:
+                ran = {slot for slot in todo if slot in runs and runs[slot]["status"] == "complete"}
+                work = _Work(todo, ran, functions, folder, address)
+                with closing(_ENGINES[grid.engine](work)) as finished:
                     for count, (slot, run) in enumerate(finished, len(done) + 1):
+                        runs[slot] = run = _with_own(run, own, runs[slot] if slot in ran else None)
                         write_run(folder, slot, run)
-                        runs[slot] = run
-                        say(f"[{count}/{len(scenarios)}] {_news(grid, slot, run, view.metrics[0])}")
+                        say(f"[{count}/{len(scenarios)}] {news(grid, slot, run, view.metrics)}")
         except KeyboardInterrupt:
             say(f"Stopped. To go on, repeat the command with --out {folder}")
             raise
@@ -98,29 +117,66 @@ def sweep(
 def _replicated(grid: Grid) -> dict[Slot, Scenario]:
     """Every point gets its first replication before any gets a second. All share their seeds."""
     return {
-        (index, replication): scenario.model_copy(update={"seed": scenario.seed + replication})
-        for replication in range(grid.replications)
+        (index, n): scenario.model_copy(update={"seed": scenario.seed + n})
+        for n in range(grid.replications)
         for index, point in enumerate(grid.points)
         if (scenario := point.scenario)
     }
 
 
-def _in_the_twin(todo: dict[Slot, Scenario], _: Path, address: str | None) -> Finished:
-    with ray_instance(address):
+def _metrics_of(run: Replication) -> dict[str, Figure]:
+    return run["figures"].get("metrics", {}) if "figures" in run else {}
+
+
+def _with_own(run: Replication, own: dict[str, str], before: Replication | None) -> Replication:
+    """With the functions' digests. A run that was measured again loses nothing that it had."""
+    if before and "figures" not in run:
+        raise InputError(f"{run['reason']}. The runs that were stored are as they were")
+    earlier = before.get("functions", {}) if before else {}
+    if "figures" in run and (own or earlier):
+        kept = {name: _metrics_of(before)[name] for name in earlier} if before else {}
+        run["figures"]["metrics"], run["functions"] = kept | _metrics_of(run), earlier | own
+    return run
+
+
+def _is_done(run: Replication, metrics: Sequence[str], functions: Mapping[str, str]) -> bool:
+    """One that lacks a metric is measured again, as is one whose function has changed since."""
+    if "figures" not in run:
+        return run["status"] in FINAL
+    measured = _metrics_of(run).keys() >= set(metrics)
+    return measured and run.get("functions", {}).items() >= functions.items()
+
+
+@dataclass(frozen=True)
+class _Work:
+    todo: dict[Slot, Scenario]
+    ran: set[Slot]
+    """Those of them that lack only some metric."""
+    functions: Functions
+    folder: Path
+    address: str | None
+
+
+def _in_the_twin(work: _Work) -> Finished:
+    with ray_instance(work.address):
         from testbed.runs.parallel import simulate_all
 
-        slots = list(todo)
-        with closing(simulate_all(list(todo.values()))) as finished:
+        slots = list(work.todo)
+        with closing(simulate_all(list(work.todo.values()), work.functions)) as finished:
             for index, run in finished:
                 yield slots[index], run
 
 
-def _on_the_clock(todo: dict[Slot, Scenario], folder: Path, address: str | None) -> Finished:
+def _on_the_clock(work: _Work) -> Finished:
     from testbed.engines.emulator.engine import Emulator
 
-    with Emulator(address) as emulator:
-        for slot, scenario in todo.items():
-            yield slot, emulated(scenario, folder / "runs" / slot_name(slot), emulator)
+    with Emulator(work.address) as emulator:
+        for slot, scenario in work.todo.items():
+            folder = work.folder / "runs" / slot_name(slot)
+            if slot in work.ran and folder.is_dir():
+                yield slot, measured_again(scenario, folder, work.functions)
+            else:
+                yield slot, emulated(scenario, folder, emulator, work.functions)
 
 
 _ENGINES = {"twin": _in_the_twin, "emulator": _on_the_clock}
@@ -132,16 +188,3 @@ def _announce(grid: Grid, folder: Path, runs: int, done: int, say: Callable[[str
     for point in grid.points:
         if point.problem:
             say(f"Left out {label(point.values)}: {point.problem}")
-
-
-def _news(grid: Grid, slot: Slot, run: Replication, metric: str) -> str:
-    where = label(grid.points[slot[0]].values)
-    if grid.replications > 1:
-        where += f", replication {slot[1] + 1}"
-    if "figures" in run:
-        pooled = pool([run | {"status": "complete"}])
-        value = finite((pooled.noise if metric == NOISE else pooled.measured.of(metric)).value)
-        scale = Scale.fitting(grid.unit, [value])
-        figure = change(value) if metric == NOISE else amount(value, scale, metric)
-        return f"{where}: {METRICS.get(metric, metric)} {figure}"
-    return f"{where}: {run['status']}: {str(run['reason']).removeprefix('unstable: ')}"

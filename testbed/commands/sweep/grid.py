@@ -24,7 +24,17 @@ from workloads.paths import user_path
 from workloads.schema import keyword
 from workloads.units import quantity
 
-KEYS = ("name", "description", "scenario", "set", "vary", "replications", "engine", *OPTIONS)
+KEYS = (
+    "name",
+    "description",
+    "scenario",
+    "set",
+    "vary",
+    "replications",
+    "engine",
+    "baseline",
+    *OPTIONS,
+)
 ENGINES = {"twin": "twin", "simulate": "twin", "emulator": "emulator", "run": "emulator"}
 MOST_RUNS = 100_000
 
@@ -51,6 +61,10 @@ class Grid:
     """What the file asks to see."""
 
     @property
+    def has_baseline(self) -> bool:
+        return any(point.scenario and point.scenario.baseline for point in self.points)
+
+    @property
     def unit(self) -> str | None:
         """The model unit, if the points have one."""
         return next((p.scenario.unit for p in self.points if p.scenario and p.scenario.unit), None)
@@ -75,6 +89,8 @@ def load_grid(
             if key not in KEYS:
                 raise InputError(f"unknown key '{key}'; {suggest(str(key), KEYS)}")
         settings = _section(data.get("set"), "set") | _section(overrides, "set")
+        if data.get("baseline") is not None:
+            settings = {"baseline": data["baseline"]} | settings
         varied = {
             k: v
             for k, v in _section(data.get("vary"), "vary").items()

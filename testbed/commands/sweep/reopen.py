@@ -2,6 +2,7 @@
 
 import csv
 import json
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby, product
@@ -9,9 +10,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from analysis.results.metrics import CHANGE
 from analysis.sweeps.pooling import Pooled, pool
 from analysis.sweeps.table import PointResult
-from analysis.sweeps.view import View
+from analysis.sweeps.view import View, known_metric
 from testbed.commands.sweep.grid import ready_sweeps
 from testbed.commands.sweep.results import SweepResult, gathered
 from testbed.commands.sweep.store import IDENTITY, POINTS, REPLICATIONS, TABLE, read_run
@@ -34,7 +36,7 @@ def sweep_folder(source: Source) -> Path | None:
     return None
 
 
-def reopen(folder: Path, view: View) -> SweepResult:
+def reopen(folder: Path, asked: Mapping[str, Any]) -> SweepResult:
     """The points that its table lists, pooled again from their runs."""
     if not (folder / TABLE).is_file():
         raise InputError(
@@ -51,6 +53,16 @@ def reopen(folder: Path, view: View) -> SweepResult:
             f"{folder} is damaged: {IDENTITY}, the tables and {POINTS}/ don't fit together; to "
             f"mend it, repeat the command that began it with --out {folder}"
         ) from None
+    stored = dict.fromkeys(key[0] for each in results for key in each.pooled.measured.estimates)
+    view = View(own=tuple(name for name in stored if not known_metric(name))).changed(asked)
+    changes = [name for name in view.metrics if name.endswith(CHANGE)]
+    for metric in (name for name in (*view.to_measure, *changes) if stored and name not in stored):
+        raise InputError(
+            f"metric: the runs in {folder} have no {metric}; to add it, repeat the command that "
+            f"began the sweep with --metric {metric}"
+            + (" and a --baseline" if metric in changes else f" --out {folder}")
+        )
+    view = view.with_changes() if f"mean{CHANGE}" in stored else view
     return gathered(folder, name, engine, "s" if "unit" in table[0] else None, results, view)
 
 

@@ -6,11 +6,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from analysis.results.sweep import Replication, Row
 from analysis.sweeps.axis import horizontal
 from analysis.sweeps.curves import Curves
-from analysis.sweeps.pooling import Pooled, Replication, pool
+from analysis.sweeps.pooling import Pooled, pool
 from analysis.sweeps.spreadsheet import write_csv
-from analysis.sweeps.table import NOISE, PointResult, Row, rows, run_rows, with_unit
+from analysis.sweeps.table import NOISE, PointResult, rows, run_rows, with_unit
 from analysis.sweeps.view import View
 from analysis.text.scale import Scale
 from analysis.traces.files import replacing
@@ -85,7 +86,11 @@ class SweepResult:
             return draw(chart, view.size)
 
     def as_json(self) -> dict[str, Any]:
-        about = {"name": self.name, "engine": self.engine, "folder": str(self.folder)}
+        about: dict[str, Any] = {
+            "name": self.name,
+            "engine": self.engine,
+            "folder": str(self.folder),
+        }
         about |= {"unit": self.unit} if self.unit else {}
         return about | {"keys": self.keys, "rows": self.rows, "plots": list(map(str, self.plots))}
 
@@ -116,9 +121,10 @@ def write_results(
             results.append(PointResult(point.values, Pooled("invalid", point.problem), 0))
     result = gathered(folder, grid.name, grid.engine, grid.unit, results, view)
     single = [with_unit(row, grid.unit) for row in single]
-    for name, content in ((TABLE, result.rows), (REPLICATIONS, single)):
-        with replacing(folder / name) as draft:
-            write_csv(draft, content)
+    with replacing(folder / TABLE) as draft:
+        write_csv(draft, result.rows)
+    with replacing(folder / REPLICATIONS) as draft:
+        write_csv(draft, single)
     return with_plots(result, folder)
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from analysis.sweeps.pooling import Replication
+from analysis.results.sweep import Replication
 from analysis.traces.files import replacing
 from testbed.commands.sweep.grid import Grid
 from testbed.folder.facts import DISTRIBUTION, installed_versions

@@ -71,7 +71,7 @@ class Emulator:
         with nullcontext() if self._nodes else TURN:
             if unit == "auto":
                 unit, why = choose_time_unit(scenario)
-                facts.notes.append(f"time_unit: auto chose {duration_text(unit)}, {why}")
+                facts.note(f"time_unit: auto chose {duration_text(unit)}, {why}", "time-unit")
             if not self._nodes:
                 self._private = self._stack.enter_context(ray_instance(self._address))
             with still_connected(), keeping_folder() as last:

@@ -68,14 +68,14 @@ class Launch:
         failures = [self._dispatcher_failure(index, why) for index, why in sorted(lost.items())]
         if not views:
             facts.wall_seconds = monotonic() - began
-            self._control.mark("interrupted", "; ".join(failures))
+            self._control.mark("interrupted", "lost-actor", "; ".join(failures))
             return
         facts.lost_dispatchers = sorted(lost)
         facts.wall_seconds = max(seconds for seconds, _ in views)
         failures += self._server_failures([peers for _, peers in views])
         if failures:
             facts.notes += failures if self._control.stopping else []
-            self._control.mark("degraded", "; ".join(failures))
+            self._control.mark("degraded", "lost-actor", "; ".join(failures))
         self.healthy = not failures
 
     def _start(self) -> list[Invitation]:

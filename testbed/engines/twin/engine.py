@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from time import monotonic
-from typing import ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from analysis.results.metrics import further_columns
+from analysis.results.summary import ReasonCode
 from analysis.stability import OverloadWatch, Stability
-from analysis.traces.series import Series
+from analysis.traces.columns import waits
+from analysis.traces.series import total
 from analysis.traces.tables import AnyJobs, Jobs
 from dispatcher.feed import DRAWN_AT_ONCE, Layout
 from dispatcher.rows import Rows
@@ -19,7 +22,7 @@ from testbed.engines.twin.assembly import assemble, play_block, queue_lengths
 from testbed.engines.twin.noise import Noise
 from testbed.engines.twin.trials import stability_of
 from testbed.folder.facts import EngineName, Facts, Status
-from testbed.folder.reorder import Entries, ReorderBuffer
+from testbed.folder.reorder import Entries, ReorderBuffer, Settled
 from testbed.host.garbage import uncollected
 from testbed.scenario import Scenario
 from workloads.errors import InputError
@@ -92,10 +95,18 @@ class AnyTwinRun:
 
     jobs: AnyJobs
     status: Status
-    utilisation: float
-    """From time 0 to the last arrival, with Z."""
+    cancelling: float
+    """The server time that went on Z."""
+    slots: int
     reason: str | None = None
     """Why it stopped early."""
+    reason_code: ReasonCode | None = None
+
+    @property
+    def utilisation(self) -> float:
+        """From time 0 to the last arrival, with Z."""
+        capacity = self.slots * float(self.jobs.arrival[-1]) if len(self.jobs) else 0.0
+        return min((total(self.jobs.cost) + self.cancelling) / capacity, 1.0) if capacity else 0.0
 
 
 @dataclass(frozen=True)
@@ -105,40 +116,63 @@ class TwinRun(AnyTwinRun):
     jobs: Jobs
 
 
+R = TypeVar("R", bound=AnyTwinRun)
+_TYPES: dict[str, type] = {
+    **dict.fromkeys(("arrival", "response", "cost"), np.float64),
+    "outcome": np.int8,
+    "class": np.int16,
+    "copies": np.int16,
+}
+
+
 class JobSink:
     """Passes on a few numbers per job, and drops the copies."""
 
-    TYPES: ClassVar[dict[str, type]] = {
-        **dict.fromkeys(("arrival", "response", "cost"), np.float64),
-        "outcome": np.int8,
-        "class": np.int16,
-        "copies": np.int16,
-    }
     failure: str | None = None
 
-    def __init__(self, keep: Callable[[str, int, Rows], None]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        keep: Callable[[str, int, Rows], None],
+        on_settled: Callable[[Settled], None] | None = None,
+    ) -> None:
         """`keep` takes a column's name, a job's number, and the values from that job on."""
+        self._scenario = scenario
         self._buffer = ReorderBuffer()
         self._keep = keep
-        self.busy = 0.0
+        self._on_settled = on_settled
+        self._cancelling = 0.0
+        self.types = _TYPES | dict.fromkeys(
+            further_columns(scenario.run.wanted_metrics), np.float64
+        )
 
     def write(self, entries: Entries, settled: int) -> None:
         self._buffer.add(entries)
         copies = entries.copies
         paid = ~np.isnan(copies["release_due"])
-        self.busy += copies["served"].sum() + (copies["released"] - copies["end"])[paid].sum()
+        self._cancelling += float(np.nansum((copies["released"] - copies["end"])[paid]))
         if settled - self._buffer.first >= DRAWN_AT_ONCE:
             self.settle(settled)
 
     def settle(self, stop: int) -> None:
         first = self._buffer.first
         with self._buffer.settling(stop) as settled:
-            for name, kind in self.TYPES.items():
-                self._keep(name, first, settled.jobs[name].astype(kind, copy=False))
+            jobs, copies = settled.jobs, settled.copies
+            if "wait" in self.types:
+                jobs = jobs | {
+                    "wait": waits(jobs["arrival"], copies["job"] - first, copies["start"])
+                }
+            for name, kind in self.types.items():
+                self._keep(name, first, jobs[name].astype(kind, copy=False))
+            if self._on_settled:
+                self._on_settled(settled)
 
-    def utilisation(self, scenario: Scenario, arrival: Series) -> float:
-        capacity = scenario.servers.all_slots * float(arrival[-1]) if len(arrival) else 0.0
-        return min(float(self.busy) / capacity, 1.0) if capacity else 0.0
+    def outcome(self, kind: type[R], jobs: type[AnyJobs], control: RunControl, **columns: Any) -> R:
+        """The run, given the columns that were kept."""
+        names, slots = self._scenario.workload.class_names, self._scenario.servers.all_slots
+        kept = jobs(job_class=columns.pop("class"), class_names=names, **columns)
+        status, reason, code = control.status, control.reason, control.reason_code
+        return kind(kept, status, self._cancelling, slots, reason, code)
 
 
 def twin_jobs(
@@ -148,29 +182,23 @@ def twin_jobs(
     rewrite: Rewrite | None = None,
     to_the_end: bool = False,
     stability: Stability | None = None,
+    on_settled: Callable[[Settled], None] | None = None,
 ) -> TwinRun:
     """Run the first `jobs` jobs of a scenario's seed, and write no files.
 
     With `to_the_end`, a growing backlog doesn't stop the run. Otherwise `stability` decides, and
-    is worked out only if the question comes up.
+    is worked out only if the question comes up. `on_settled` gets every row.
     """
     count = scenario.jobs if jobs is None else jobs
-    columns: dict[str, Rows] = {name: np.empty(count, kind) for name, kind in JobSink.TYPES.items()}
 
     def keep(name: str, first: int, values: Rows) -> None:
         columns[name][first : first + len(values)] = values
 
-    sink = JobSink(keep)
+    sink = JobSink(scenario, keep, on_settled)
+    columns: dict[str, Rows] = {name: np.empty(count, kind) for name, kind in sink.types.items()}
     control = run_into(sink, scenario, count, noise, rewrite, to_the_end, stability)
-    arrival, response, cost, outcome, job_class, copies = (
-        column[: control.arrived] for column in columns.values()
-    )
-    return TwinRun(
-        Jobs(arrival, response, cost, outcome, job_class, scenario.workload.class_names, copies),
-        control.status,
-        sink.utilisation(scenario, arrival),
-        control.reason,
-    )
+    arrived = {name: column[: control.arrived] for name, column in columns.items()}
+    return sink.outcome(TwinRun, Jobs, control, **arrived)
 
 
 def run_into(

@@ -12,16 +12,8 @@ from testbed.scenario import Scenario
 
 def stored_twin(scenario: Scenario, jobs: int, stability: Stability, folder: Path) -> AnyTwinRun:
     """`twin_jobs`, for any number of jobs. Raises OSError if the folder's disk has no room."""
-    files = {name: Scratch(folder) for name in JobSink.TYPES}
-    sink = JobSink(lambda name, first, values: files[name].write(first, values))
+    sink = JobSink(scenario, lambda name, first, values: files[name].write(first, values))
+    files = {name: Scratch(folder) for name in sink.types}
     control = run_into(sink, scenario, jobs, stability=stability)
-    arrival, response, cost, outcome, job_class, copies = (
-        series(control.arrived, file.read, folder) for file in files.values()
-    )
-    names = scenario.workload.class_names
-    return AnyTwinRun(
-        AnyJobs(arrival, response, cost, outcome, job_class, names, copies),
-        control.status,
-        sink.utilisation(scenario, arrival),
-        control.reason,
-    )
+    columns = {name: series(control.arrived, file.read, folder) for name, file in files.items()}
+    return sink.outcome(AnyTwinRun, AnyJobs, control, **columns)

@@ -7,9 +7,10 @@ import pytest
 import yaml
 
 from analysis.advice import Evaluator, Goal, delay_search, judge, options_for, target_for
-from analysis.advice.evaluator import Assessment, exactly
+from analysis.advice.evaluator import Assessment
 from analysis.advice.options import built
 from analysis.stability import Stability
+from analysis.statistics.estimate import exactly
 from testbed import advise
 from testbed.engines.twin import twin_jobs
 from testbed.engines.twin.trials import PlayedTwin

@@ -3,13 +3,14 @@
 import pytest
 
 from analysis.advice import Evaluator, Goal, as_json, options_for
-from analysis.advice.evaluator import Assessment, exactly
+from analysis.advice.evaluator import Assessment
 from analysis.advice.judgement import glance
 from analysis.advice.ranking import Entry, _plain_cost
 from analysis.advice.runtime_model import contrast
 from analysis.advice.stability import quick_limit
 from analysis.models import Forecast
 from analysis.stability.assessment import UNTESTED
+from analysis.statistics.estimate import exactly
 from testbed import advise
 from testbed.engines.twin import twin_jobs
 from testbed.engines.twin.trials import PlayedTwin

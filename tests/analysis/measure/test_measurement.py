@@ -12,7 +12,7 @@ from analysis.measure.window import Window, choose_window
 from analysis.statistics import detect_warmup
 from analysis.traces.tables import Jobs, Outcome
 
-SETTING = Premises(slots=2000, tolerance=0.05)
+PREMISES = Premises(slots=2000, tolerance=0.05)
 
 
 def unqueued(rate, response):
@@ -34,8 +34,8 @@ def stopped(jobs):
     return replace(jobs, response=np.where(open_, np.nan, jobs.response), outcome=outcome)
 
 
-def measured(jobs, premises=SETTING, warmup=None):
-    return measure(jobs, choose_window(jobs, warmup), jobs.cost.sum(), premises)
+def measured(jobs, premises=PREMISES, warmup=None):
+    return measure(jobs, choose_window(jobs, warmup), 0, premises)
 
 
 def test_the_warmup_covers_the_time_that_the_system_takes_to_fill():
@@ -54,7 +54,7 @@ def test_unfinished_jobs_do_not_flatter_the_mean():
     jobs = stopped(whole)
     window = choose_window(jobs, warmup=5000)
     assert np.nanmean(jobs.response[5000:]) < 0.97 * whole.response[5000:].mean()
-    found = measure(jobs, window, 0, SETTING).of("mean")
+    found = measure(jobs, window, 0, PREMISES).of("mean")
     assert found.value == pytest.approx(whole.response[window.span].mean(), rel=1e-3)
 
 
@@ -70,7 +70,7 @@ def test_a_job_older_than_any_response_counts_with_its_age():
 def test_a_drifting_run_is_flagged_unless_its_arrivals_are_replayed():
     jobs = unqueued(1, exponential(20_000) * np.linspace(1, 1.5, 20_000))
     assert measured(jobs).of("mean").doubt == TRENDING
-    assert not measured(jobs, replace(SETTING, stationary=False)).trending
+    assert not measured(jobs, replace(PREMISES, stationary=False)).trending
     assert not measured(unqueued(1, exponential(20_000))).trending
 
 
@@ -81,7 +81,7 @@ def test_a_run_that_never_fills_or_a_warmup_that_is_too_short_is_flagged():
 
 
 def test_a_heavy_tail_spoils_the_mean_only_if_the_costs_bear_it_out():
-    premises, rng = replace(SETTING, tail_index=1.5), np.random.default_rng(1)
+    premises, rng = replace(PREMISES, tail_index=1.5), np.random.default_rng(1)
     copies = 1 + rng.pareto(1.5, (20_000, 5))
     single = measured(unqueued(1, copies[:, 0]), premises)
     assert single.of("mean").doubt == single.of("p50").doubt == HEAVY_TAIL
@@ -113,7 +113,7 @@ def test_classes_are_measured_apart_and_an_empty_one_is_null():
 
 def test_the_curve_is_the_survival_function():
     jobs = unqueued(1, exponential(50_000))
-    response, survival = measure(jobs, Window(0, 50_000), 0, SETTING).curve
+    response, survival = measure(jobs, Window(0, 50_000), 0, PREMISES).curve
     assert survival == pytest.approx([np.mean(jobs.response > point) for point in response])
     assert survival[-1] == pytest.approx(1 / 50_000)
 

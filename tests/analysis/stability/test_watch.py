@@ -65,7 +65,7 @@ def test_a_backlog_that_grows_after_an_actor_is_lost_leaves_the_run_degraded(sce
 
     loaded = scenario({"workload.arrivals.load": 1.5})
     control = RunControl(loaded, 3000, Nowhere())
-    control.mark("degraded", "an actor was lost")
+    control.mark("degraded", "lost-actor", "an actor was lost")
     run_twin(loaded, control)
     assert (control.status, control.arrived) == ("degraded", 3000)
 

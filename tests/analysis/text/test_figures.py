@@ -7,7 +7,14 @@ from analysis.text.figures import change, interval, number, shortened, wall_time
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [(None, "–"), (0, "0"), (1.5, "1.500"), (9.99996, "10.00"), (12345.6, "12,346")],
+    [
+        (None, "–"),
+        (0, "0"),
+        (1.5, "1.5"),
+        (9.99996, "10"),
+        (12345.6, "12,350"),
+        (3.14159e-5, "3.142e-05"),
+    ],
 )
 def test_numbers(value, text):
     assert number(value) == text
@@ -27,8 +34,8 @@ def test_changes_and_wall_times():
 
 def test_a_doubted_interval_is_marked():
     figure = {"value": 2.0, "low": 1.0, "high": 3.0}
-    assert interval(figure) == "1.000–3.000"
-    assert interval(figure | {"doubt": "heavy tail"}) == "1.000–3.000?"
+    assert interval(figure) == "1–3"
+    assert interval(figure | {"doubt": "heavy tail"}) == "1–3?"
     assert interval(figure | {"high": None}) == ""
 
 

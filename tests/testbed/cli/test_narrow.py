@@ -6,8 +6,9 @@ from importlib import import_module
 import pytest
 from typer.testing import CliRunner
 
+from analysis.text.table import Cell, Table
 from testbed.cli import app, predict
-from testbed.cli.figures import print_figures
+from testbed.cli.grid import print_table
 from testbed.host.console import console, print_listing, tell
 from testbed.host.wrapping import wrapped
 from testbed.scenario.loading import scenarios
@@ -70,12 +71,12 @@ def test_a_listing_has_every_word(screen, width):
 
 
 def test_columns_that_do_not_fit_go_on_below(screen):
-    table = "option", ["one", "two"], {"mean": ["12.5 ms ±3%", "9 ms"], "cost": ["1", "20 ms"]}, 0
-    assert screen(24, print_figures, *table)[2] == "two           9 ms 20 ms"
-    assert screen(23, print_figures, *table)[2:] == [
-        *("two           9 ms", ""),
-        *("option  cost", "one        1", "two    20 ms"),
-    ]
+    texts = [("one", "12.5 ms ±3%", "1"), ("two", "9 ms", "20 ms")]
+    rows = [[Cell(text, whole=True) for text in row] for row in texts]
+    table = Table(["option", "mean", "cost"], rows, numeric=True)
+    assert screen(26, print_table, table)[-1] == "two            9 ms  20 ms"
+    lines = [line for line in screen(25, print_table, table) if line.strip("─-")]
+    assert lines[2:] == ["two            9 ms", "option   cost", "one         1", "two     20 ms"]
 
 
 def test_predict_gives_each_figure_its_own_unit(screen):

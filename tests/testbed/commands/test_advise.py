@@ -58,7 +58,7 @@ def test_a_trace_is_replayed_no_further_than_it_goes(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"goal": "p9"}, "goal: unknown"),
+        ({"goal": "p100"}, "goal: unknown"),
         ({"max_cost": "cheap"}, "max-cost"),
         ({"max_cost": 0}, "max-cost"),
         ({"min_reliability": 99}, "0.99 or 99%"),

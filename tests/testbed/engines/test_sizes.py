@@ -65,7 +65,7 @@ def test_a_run_may_be_abandoned_with_the_most_copies_out(scenario, tmp_path):
 
     def interrupt(news):
         heard.extend(news.copies["job"])
-        control.mark("interrupted", "stopped")
+        control.mark("interrupted", "signal", "stopped")
 
     control = RunControl(loaded, JOBS, recorder, [interrupt])
     assert run_twin(loaded, control) < 1

@@ -61,3 +61,14 @@ os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 print(len(both["options"]) > 2, advice() == both)
 """)
     assert printed == ["True", "True"]
+
+
+def test_beside_a_thread_it_says_that_it_uses_one_core():
+    printed = in_a_process_with_one_thread("""
+import threading, warnings
+threading.Thread(target=threading.Event().wait, daemon=True).start()
+with warnings.catch_warnings(record=True) as caught:
+    print(side_by_side([os.getpid] * 2) == [os.getpid()] * 2)
+print("other threads" in str(caught[0].message))
+""")
+    assert printed == ["True", "True"]

@@ -159,7 +159,7 @@ def test_a_prediction_says_what_kind_it_is(plain, offered, shown):
 
 
 def test_a_system_proven_unstable_is_called_so(plain):
-    assert plain.rows([], Forecast(unstable="by M/G/1"))["theory"].value.startswith("unstable")
+    assert plain.rows([], Forecast(overload="by M/G/1"))["theory"].value.startswith("unstable")
 
 
 def test_a_quantile_comes_with_its_bucket():

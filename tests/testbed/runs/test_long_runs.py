@@ -6,10 +6,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from analysis.report.differences import Run
+from analysis.report.differences import StoredRun
 from analysis.report.history import read_history
 from analysis.report.stored import stored_scenario, terms_of
-from analysis.results.summary import QUANTILES
+from analysis.results.metrics import QUANTILES
 from analysis.traces import series
 from testbed.commands.report import compare
 from testbed.engines.control import RunControl
@@ -55,7 +55,7 @@ def record(folder, overrides=None, noise=None, stop=np.inf):
 
     def interrupt(progress):
         if progress.arrived >= stop:
-            control.mark("interrupted", "Ctrl-C")
+            control.mark("interrupted", "signal", "Ctrl-C")
 
     control = RunControl(scenario, scenario.jobs, recorder, [interrupt])
     run_twin(scenario, control, noise)
@@ -131,7 +131,7 @@ def test_a_full_disk_costs_only_time(tmp_path, holding, monkeypatch):
 def test_long_runs_are_compared_as_if_they_were_held(tmp_path, holding):
     changes = [{}, {"servers.failure_rate": 0.2, "run.jobs": 5000}, {"workload.size.mean": 2}]
     folders = [record(tmp_path / str(n), each) for n, each in enumerate(changes)]
-    runs = [Run(folder, summarise(folder, brief=True)) for folder in folders]
+    runs = [StoredRun(folder, summarise(folder, brief=True)) for folder in folders]
     held = list(compare(runs).differences)
     assert [each["paired"] for each in held] == [True, False]
     holding(HELD)

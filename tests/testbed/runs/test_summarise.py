@@ -74,7 +74,7 @@ def record(tmp_path, monkeypatch):
 
         def interrupt(progress):
             if stop is not None and progress.arrived >= stop:
-                control.mark("interrupted", "Ctrl-C")
+                control.mark("interrupted", "signal", "Ctrl-C")
 
         control = RunControl(scenario, scenario.jobs, recorder, [interrupt])
         if stop != 0:

@@ -9,7 +9,7 @@ from analysis.models.findings import Survival, require
 from analysis.models.formulas.mean_field.parameters import Parameters
 from analysis.models.formulas.mean_field.solver import Solution, solutions
 from analysis.models.maths.tails import quantiles
-from analysis.results.summary import QUANTILES
+from analysis.results.metrics import QUANTILES
 from workloads.streams import Floats
 
 WORST = 0.015

@@ -11,10 +11,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from testbed.engines.emulator.cluster.settings import environment, replaced
+from testbed.engines.emulator.cluster.internals import KNOWN_RAY, optional, replaced
+from testbed.engines.emulator.cluster.settings import environment
 
-_KNOWN_RAY = "2.61."
-"""This rests on Ray's internals, so any other version starts in full."""
 _NOT_STARTED = ("start_api_server", "start_monitor", "start_log_monitor")
 _IDLE = """/bin/sh -c "trap '' INT; read _" """
 """Stands in for an agent, without which a raylet ends. It lasts until its input closes."""
@@ -38,14 +37,17 @@ every core, and keep `ray.init` waiting for them all.
 
 @contextmanager
 def lean() -> Iterator[None]:
-    """Have `ray.init` start only what actors and tasks need."""
+    """Have `ray.init` start only what actors and tasks need. Another Ray starts in full."""
     import ray
 
-    if not ray.__version__.startswith(_KNOWN_RAY):
+    node = optional("_private.node", *(f"Node.{method}" for method in _NOT_STARTED))
+    ray_constants = optional("_private.ray_constants", "PROCESS_TYPE_RAYLET")
+    services = optional("_private.services", "start_ray_process")
+    utils = optional("_private.utils", "get_dashboard_dependency_error")
+    # No look at its modules can show whether its raylet takes these flags.
+    if not (ray.__version__.startswith(KNOWN_RAY) and node and ray_constants and services):
         yield
         return
-    from ray._private import node, ray_constants, services, utils
-
     start = services.start_ray_process
 
     def start_without_agents(command: list[str], kind: str, **options: Any) -> Any:

@@ -4,6 +4,7 @@ from time import sleep
 
 import ray
 
+from testbed.engines.emulator.cluster.internals import optional
 from testbed.engines.emulator.cluster.placement import Node
 
 NAP = 0.05
@@ -34,8 +35,12 @@ def own_first(nodes: list[Node]) -> list[Node]:
 
 def _look() -> tuple[list[Node], bool]:
     """The live nodes as Ray reports them now, and whether all their CPUs are free."""
-    free = ray._private.state.available_resources_per_node()
     live = [node for node in ray.nodes() if node["Alive"]]
+    if state := optional("_private.state", "available_resources_per_node"):
+        free = state.available_resources_per_node()
+    else:  # Only the sum is public, so each node is taken to have its share.
+        share = ray.available_resources().get("CPU", 0) / ray.cluster_resources().get("CPU", 1)
+        free = {node["NodeID"]: {"CPU": share * node["Resources"].get("CPU", 0)} for node in live}
     nodes = [
         Node(node["NodeID"], node["NodeManagerAddress"], free.get(node["NodeID"], {}).get("CPU", 0))
         for node in live

@@ -5,12 +5,14 @@ import site
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
 from testbed.engines.emulator.cluster.cleanup import cleaning_up, take_stock
+from testbed.engines.emulator.cluster.internals import KNOWN_RAY, optional, replaced, required
 from testbed.engines.emulator.cluster.lean import lean
-from testbed.engines.emulator.cluster.settings import environment, replaced
+from testbed.engines.emulator.cluster.settings import environment
 from testbed.errors import RunError
 from testbed.host.cores import usable_cores
 
@@ -61,14 +63,20 @@ def _start(init: Callable[..., None], home: str) -> None:
                 _temp_dir=home,
             )
     except Exception as error:  # Ray raises plain Exception for some failures to start
-        raise RunError(f"Ray failed to start: {error}") from None
+        raise RunError(f"Ray failed to start: {error}{_other_version()}") from None
+
+
+def _other_version() -> str:
+    import ray
+
+    known = ray.__version__.startswith(KNOWN_RAY)
+    return "" if known else f". This is Ray {ray.__version__}; try pip install 'ray=={KNOWN_RAY}*'"
 
 
 @contextmanager
 def _confined(home: str) -> Iterator[None]:
     """Give Ray's processes this home folder. Ours stays, since another thread may expand `~`."""
-    from ray._private import services
-
+    services = required("_private.services", "start_ray_process")
     theirs = {"HOME": home, "PYTHONUSERBASE": site.getuserbase()}
     start = services.start_ray_process
 
@@ -82,20 +90,20 @@ def _confined(home: str) -> Iterator[None]:
 def _stop() -> None:
     """Ray would give each of its processes a second to end, though none has anything to save."""
     import ray
-    from ray._private.node import Node
 
-    kill = Node.kill_all_processes
+    node = optional("_private.node", "Node.kill_all_processes")
+    kill = node and node.Node.kill_all_processes
 
-    def kill_at_once(head: Node, **options: Any) -> None:
+    def kill_at_once(head: Any, **options: Any) -> None:
         kill(head, **options | {"allow_graceful": False})
 
     take_stock()
-    with replaced(Node, "kill_all_processes", kill_at_once):
+    graceful = node and "allow_graceful" in signature(kill).parameters
+    with replaced(node.Node if graceful else None, "kill_all_processes", kill_at_once):
         ray.shutdown()
 
 
 def _forget_token() -> None:
     """Ray caches its auth token in the process, and each private instance has its own."""
-    from ray._raylet import AuthenticationTokenLoader
-
-    AuthenticationTokenLoader.instance().reset_cache()
+    if raylet := optional("_raylet", "AuthenticationTokenLoader.reset_cache"):
+        raylet.AuthenticationTokenLoader.instance().reset_cache()

@@ -19,6 +19,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
+from testbed.engines.emulator.cluster.internals import optional
 from testbed.engines.emulator.cluster.nodes import own_first
 from testbed.engines.emulator.cluster.placement import LEAST_CPU, Node, NoRoomError
 from testbed.errors import RunError
@@ -63,7 +64,8 @@ def _seconds_to_wait() -> float:
 def reserved(lack: NoRoomError) -> Iterator[list[Node]]:
     """A CPU for each actor, or failing that enough to share. Each comes as a node of its own."""
     least = lack.actors * LEAST_CPU
-    started_here = ray._private.worker.global_worker.node.is_head()  # so it has no autoscaler
+    worker = optional("_private.worker", "global_worker.node.is_head")
+    started_here = worker and worker.global_worker.node.is_head()  # so it has no autoscaler
     if started_here and ray.cluster_resources().get("CPU", 0) < least:
         raise lack
     patience = Patience(str(lack))

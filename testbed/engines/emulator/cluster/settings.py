@@ -10,8 +10,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from threading import Lock
 
+from testbed.engines.emulator.cluster.internals import optional, replaced, required
+
+_CLUSTERS = "ENABLE_RAY_CLUSTER"
 READ_ON_IMPORT = {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "ENABLE_RAY_CLUSTER",
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": _CLUSTERS,
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "RAY_ENABLE_UV_RUN_RUNTIME_ENV",
 }
 """Each such variable, and its flag in `ray_constants`."""
@@ -20,17 +23,6 @@ SET_BY_RAY = ("PYTHONBREAKPOINT", "RAY_USAGE_STATS_ENABLED")
 _lock = Lock()
 _guards = 0
 _starts_unasked = True  # what Ray's flag was before the first guard
-
-
-@contextmanager
-def replaced(owner: object, name: str, value: object) -> Iterator[None]:
-    """Give an attribute another value. Raises AttributeError if Ray no longer has it."""
-    before = getattr(owner, name)
-    setattr(owner, name, value)
-    try:
-        yield
-    finally:
-        setattr(owner, name, before)
 
 
 def _export(settings: Mapping[str, str | None]) -> None:
@@ -44,21 +36,21 @@ def _export(settings: Mapping[str, str | None]) -> None:
 @contextmanager
 def environment(settings: Mapping[str, str | None]) -> Iterator[None]:
     """Variables for Ray to start under. None removes one."""
-    from ray._private import ray_constants
-
     with ExitStack() as stack:
         stack.callback(_export, {key: os.environ.get(key) for key in (*settings, *SET_BY_RAY)})
         _export(settings)
         for key in settings.keys() & READ_ON_IMPORT:
-            stack.enter_context(replaced(ray_constants, READ_ON_IMPORT[key], settings[key] == "1"))
+            flag = READ_ON_IMPORT[key]
+            find = required if flag == _CLUSTERS else optional
+            constants = find("_private.ray_constants", flag)
+            stack.enter_context(replaced(constants, flag, settings[key] == "1"))
         yield
 
 
 @contextmanager
 def hushed() -> Iterator[None]:
     """Keep Ray quiet, and undo what `ray.init` does to the `ray` logger."""
-    from ray._private import worker
-
+    worker = optional("_private.worker", "_worker_logs_enabled")
     logger = logging.getLogger("ray")
     with ExitStack() as stack:
         stack.callback(logger.setLevel, logger.level)
@@ -75,8 +67,7 @@ def no_auto_init() -> Iterator[None]:
 
     Threads may enter and leave in any order.
     """
-    from ray._private import auto_init_hook
-
+    auto_init_hook = required("_private.auto_init_hook", "enable_auto_connect")
     global _guards, _starts_unasked
     with _lock:
         if _guards == 0:

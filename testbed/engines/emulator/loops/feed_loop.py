@@ -83,7 +83,7 @@ class FeedLoop:
         control = self._control
         for parcel in self._channel.receive(1 << 20):
             if parcel[0] == Kind.ACTOR_LOST:
-                control.mark("degraded", "a server actor was lost")
+                control.mark("degraded", "lost-actor", "a server actor was lost")
             elif parcel[0] == Kind.ACTOR_SILENT:
                 control.excuse()
             elif parcel[0] == Kind.MISTAKE:

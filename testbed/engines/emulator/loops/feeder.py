@@ -10,6 +10,7 @@ from time import monotonic, sleep
 
 import numpy as np
 
+from analysis.results.summary import ReasonCode
 from dispatcher.rows import Batch, Rows
 from servers.messages import DOWN
 from testbed.engines.control import RunControl
@@ -64,8 +65,8 @@ class Feeder(RunControl):
         self._lengths: Sequence[int] | Rows = np.zeros(scenario.servers.count, np.int32)
         self._told_at = 0.0
 
-    def mark(self, status: Status, reason: str) -> None:
-        super().mark(status, reason)
+    def mark(self, status: Status, code: ReasonCode, reason: str) -> None:
+        super().mark(status, code, reason)
         if status == "degraded":
             self._command.send(Kind.ACTOR_LOST)
 
@@ -83,7 +84,7 @@ class Feeder(RunControl):
     def attend(self) -> None:
         """Hear the command, and keep it informed. Raises BrokenLinkError if it has gone."""
         if any(parcel[0] == Kind.STOP for parcel in self._command.receive(READ_AT_ONCE)):
-            self.mark("interrupted", "the command said so")
+            self.mark("interrupted", "signal", "the command said so")
         if monotonic() - self._told_at >= TOTALS_EVERY:
             self._tell(Kind.TOTALS)
         self._command.link.flush(0.0)

@@ -99,7 +99,7 @@ class GatherLoop:
             if kind in (Kind.PART, Kind.JOURNAL):
                 stream.files.append(parcel)
             elif kind == Kind.ACTOR_LOST:
-                control.mark("degraded", "a server actor was lost")
+                control.mark("degraded", "lost-actor", "a server actor was lost")
             elif kind == Kind.ACTOR_SILENT:
                 control.excuse()
             elif kind == Kind.MISTAKE:
@@ -113,7 +113,7 @@ class GatherLoop:
                 self._store(stream)
         except OSError as error:
             self._full = True
-            control.mark("interrupted", disk_is_full(self._folder, error))
+            control.mark("interrupted", "disk", disk_is_full(self._folder, error))
 
     def _note_totals(self, index: int, parcel: Parcel) -> None:
         _, now, _, (lengths, tallies, rest) = parcel
@@ -143,7 +143,7 @@ class GatherLoop:
             self._on_loss(index)
             if totals := self._streams[index].totals:
                 self._streams[index].totals = totals.abandoned()
-            self._control.mark("degraded", "a dispatcher was lost")
+            self._control.mark("degraded", "lost-actor", "a dispatcher was lost")
 
     def _add_up(self) -> None:
         if known := [stream.totals for stream in self._streams if stream.totals]:

@@ -13,7 +13,7 @@ import pytest
 import testbed
 from analysis.report import tables
 from analysis.report.comparison import Comparison
-from analysis.report.differences import Run
+from analysis.report.differences import StoredRun
 from analysis.results.summary import read_summary
 from analysis.text import answer
 from analysis.text.answer.phrases import MOST_WORDS
@@ -167,7 +167,7 @@ def test_a_result_shows_itself_in_a_notebook_with_names_escaped(noisy_classes):
 
 
 def test_one_number_in_two_spellings_is_no_difference(primaries):
-    comparison = Comparison([Run(primaries, read_summary(primaries))] * 2, [])
+    comparison = Comparison([StoredRun(primaries, read_summary(primaries))] * 2, [])
     scenarios = [{"d": d, "speeds": [d, "1.5"], "n": n} for d, n in (("2", "2"), ("2.0", "20"))]
     assert [row[0].text for row in comparison.settings_table(scenarios).rows] == ["n"]
 

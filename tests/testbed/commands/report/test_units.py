@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from analysis.report.comparison_page import comparison_page
 from analysis.report.run_page import run_page
 from analysis.results.summary import read_summary
+from analysis.text.figures import amount
 from analysis.text.scale import Scale
 from testbed.commands.report import report
 from workloads.errors import InputError
@@ -95,4 +96,4 @@ def test_unless_their_sizes_show_that_both_count_seconds(runs, make_run, tmp_pat
     ],
 )
 def test_the_typical_time_chooses_the_unit(unit, times, text):
-    assert Scale.fitting(unit, times).brief(12.3456) == text
+    assert amount(12.3456, Scale.fitting(unit, times)) == text

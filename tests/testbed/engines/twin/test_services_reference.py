@@ -2,10 +2,9 @@
 
 import json
 
-from analysis.measure.window import choose_window
 from analysis.stability.assessment import UNTESTED
 from testbed.engines.twin import twin_jobs
-from testbed.runs.reference_twins import measure_twin
+from testbed.runs.measuring import measure_twin
 from testbed.scenario import load_scenario
 
 METRICS = {"mean": "mean", "p95": "p95", "reliability": "reliability", "copies": "copies_per_job"}
@@ -17,7 +16,7 @@ def test_every_figure_lies_within_twice_the_95_percent_interval(shared):
     for name, case in json.loads((shared / "services.json").read_text()).items():
         scenario = load_scenario(case["scenario"])
         run = twin_jobs(scenario, 25_000)
-        found = measure_twin(scenario, run, choose_window(run.jobs), UNTESTED)
+        found = measure_twin(scenario, run, UNTESTED).figures
         for key, metric in METRICS.items():
             ours, (theirs, half) = found.of(metric), case["simulated"][key]
             if not abs(ours.value - theirs) <= ours.high - ours.low + half < 0.6 * theirs:

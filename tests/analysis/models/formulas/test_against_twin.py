@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from analysis.models import predict
-from analysis.results.summary import QUANTILES
+from analysis.results.metrics import QUANTILES
 from analysis.statistics import mean_of
 from analysis.traces.tables import Outcome
 from testbed.engines.twin import twin_jobs

@@ -1,7 +1,9 @@
-"""What a policy gains over one copy, and what that costs, in words."""
+"""What a policy gains over its baseline, and what that costs, in words."""
 
-from analysis.results.summary import Figure, Gain, Summary
+from analysis.results.metrics import short_name
+from analysis.results.summary import Figure, Gain, Summary, against
 from analysis.text.answer.phrases import sentences
+from analysis.text.changes import change_text, range_text, size_text
 from workloads.phrases import share_text
 
 _SLIGHT = 0.03
@@ -10,19 +12,24 @@ _ROUNDING = 1e-6
 
 def gain_text(summary: Summary) -> str | None:
     """A difference is stated only if its interval says so."""
-    if not (one := summary.get("one_copy")):
+    if not (one := against(summary)):
         return None
     if not (gain := one["gain"]):
         return sentences(one["why_not"] or "")
     mean, p99 = gain["mean_change"], gain["p99_change"]
-    against = "Against" if summary["engine"] == "twin" else "In the twin, against"
-    told = [f"{against} {one['described']}, the mean {_change(mean)}.", f"The p99 {_change(p99)}."]
+    lead = "Against" if summary["engine"] == "twin" else "In the twin, against"
+    told = [
+        f"{lead} {one['described']}, the mean {change_text(mean)}.",
+        f"The p99 {change_text(p99)}.",
+    ]
     doubts = dict.fromkeys(each["doubt"] for each in (mean, p99) if "doubt" in each)
     if doubts:
         which = (
             "That is" if "doubt" not in mean else "Both are" if "doubt" in p99 else "The first is"
         )
         told.append(f"{which} only a guide: {', '.join(doubts)}.")
+    for metric in summary.get("metrics", ()):
+        told.append(f"The {short_name(metric)} {change_text(gain['changes'][metric])}.")
     ours, theirs = gain["own"]["reliability"], gain["baseline"]["reliability"]
     if ours is not None and theirs is not None and min(ours, theirs) < 1:
         told.append(f"{share_text(ours)} of the jobs succeed, against {share_text(theirs)}.")
@@ -30,7 +37,7 @@ def gain_text(summary: Summary) -> str | None:
 
 
 def cost_text(summary: Summary) -> str | None:
-    one = summary.get("one_copy")
+    one = against(summary)
     if not (gain := one and one["gain"]):
         return None
     own, baseline = gain["own"], gain["baseline"]
@@ -51,39 +58,10 @@ def _server_time(figure: Figure) -> str:
         return ", and takes about the same server time"
     if low <= 0 <= high:
         return ", with no clear difference in server time"
-    change = f"{_size(value)} {'more' if value > 0 else 'less'} server time"
+    change = f"{size_text(value)} {'more' if value > 0 else 'less'} server time"
     if "doubt" in figure:
         return f", and seems to take {change}"
-    return f", and takes {change} {_range(low, high)}"
-
-
-def _change(figure: Figure) -> str:
-    value, low, high = figure["value"], figure["low"], figure["high"]
-    if value is None:
-        return "can't be compared"
-    if value == low == high == 0:
-        return "is the same"
-    if low is None or high is None:
-        return "shows no clear difference"
-    sound = "doubt" not in figure
-    if low <= 0 <= high:
-        return "shows no clear difference" + f" ({low:+z,.1%} to {high:+z,.1%})" * sound
-    size = f"{_size(value)} {'lower' if value < 0 else 'higher'}"
-    if not sound:
-        return f"seems {size}"
-    return f"is {size} {_range(low, high)}"
-
-
-def _range(low: float, high: float) -> str:
-    least, most = sorted((max(low, -1), high), key=abs)
-    return f"({_size(least)} to {_size(most)})"
-
-
-def _size(change: float) -> str:
-    """A fall never rounds to all of it."""
-    if -1 < change < -0.99 or abs(change) < 0.1:
-        return share_text(abs(change))
-    return f"{abs(change):,.0%}"
+    return f", and takes {change} {range_text(low, high)}"
 
 
 def _basis(gain: Gain, arrived: int) -> str:

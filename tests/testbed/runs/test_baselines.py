@@ -1,19 +1,23 @@
 """The gain over one copy, against exact results and against runs of the baseline itself."""
 
+import re
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 import pytest
 
-from analysis.measure.gain import UNEQUAL_FAILURES, Contender, gain_over
+import testbed
+from analysis.measure.gain import Contender, gain_over
+from analysis.measure.pair import UNEQUAL_FAILURES
 from analysis.measure.window import Window
 from analysis.stability.assessment import UNTESTED
 from analysis.traces.tables import Outcome
+from testbed.cli import options
 from testbed.engines.twin import Twin, twin_jobs
-from testbed.runs import one_copy
+from testbed.runs import baselines
 from testbed.runs.execute import execute
-from testbed.runs.reference_twins import measure_twin
+from testbed.runs.measuring import measure_twin
 from testbed.scenario import load_scenario
 
 PAIR = {
@@ -118,11 +122,11 @@ def test_a_mean_that_is_low_for_dropping_slow_jobs_is_not_called_lower():
         outcome=np.where(slow, Outcome.FAILED, whole.jobs.outcome),
     )
     sides = [
-        Contender(run.jobs, measure_twin(scenario, run, window, UNTESTED), 1.0)
+        Contender(measure_twin(scenario, run, UNTESTED, window), 0.0, None)
         for run in (replace(whole, jobs=dropped), whole)
     ]
     for pair in sides, sides[::-1]:
-        gain = gain_over(*pair, window)
+        gain = gain_over(*pair)
         assert gain["mean_change"]["low"] * gain["mean_change"]["high"] > 0
         assert gain["mean_change"]["doubt"] == gain["p99_change"]["doubt"] == UNEQUAL_FAILURES
 
@@ -130,7 +134,7 @@ def test_a_mean_that_is_low_for_dropping_slow_jobs_is_not_called_lower():
 def test_a_long_run_is_compared_on_a_stated_share_unless_that_cannot_stand_for_it(
     summary_of, monkeypatch
 ):
-    monkeypatch.setattr(one_copy, "MOST_JOBS", 150)
+    monkeypatch.setattr(baselines, "MOST_JOBS", 150)
     summary = summary_of()
     assert summary["one_copy"]["gain"]["jobs"] == 150
     assert "had the first 150 jobs (50.0%)" in summary["answer"]
@@ -141,3 +145,49 @@ def test_a_long_run_is_compared_on_a_stated_share_unless_that_cannot_stand_for_i
 
 def test_a_sweeps_runs_do_not_pay_for_it(summary_of):
     assert summary_of(brief=True)["one_copy"] is None
+
+
+def test_a_named_baseline_takes_the_place_of_one_copy_in_the_answer(scenario, tmp_path):
+    # M/M/1 takes 1 / (1 − ρ), and M/M/2 takes 1 / (1 − ρ²): their ratio is 1 + ρ.
+    system = scenario({"servers.count": 2, "run.jobs": 30_000, "run.metrics": "wait"})
+    shared = {"kind": "central-queue", "d": 1}
+    summary = testbed.simulate(system, baseline=shared, out=tmp_path).summary
+    changes = summary["baseline"]["gain"]["changes"]
+    assert changes["mean"]["low"] < 0.5 < changes["mean"]["high"] < 0.6
+    assert changes["wait"]["low"] < 2 < changes["wait"]["high"] < 2.4  # 1 against 1/3
+    assert re.search(r"Against central-queue d=1, the mean is \d\d% higher", summary["answer"])
+    (tmp_path / "summary.json").unlink()
+    assert testbed.report(tmp_path).summaries[0]["baseline"] == summary["baseline"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "described"),
+    [
+        (["jsq d=2"], "jsq d=2"),
+        (["{kind: hedge, delay: 5ms}"], "hedge d=2 delay=5ms"),
+        (["random"], "random"),
+        (["policy.d=3", "cancellation.when=never"], "riq d=3 cancellation.when=never"),
+        (["servers.discipline=srpt"], "servers.discipline=srpt"),
+    ],
+)
+def test_the_ways_to_name_one(scenario, typed, described):
+    changes = {"workload.size.mean": "10ms", "policy": {"kind": "riq", "d": 2}}
+    system = scenario(changes | {"baseline": options.baseline(typed)})
+    assert baselines.Baseline.named_in(system).name == described
+    assert load_scenario(system.as_data()).as_baseline() == system.as_baseline() != system
+
+
+@pytest.mark.parametrize(
+    ("baseline", "message"),
+    [
+        ({"servers.count": 8}, "same jobs on the same servers"),
+        ({"workload": {"arrivals": {"load": 0.1}}}, "can't set 'workload.arrivals.load'"),
+        ("jsg", "did you mean 'jsq'"),
+        ({"kind": "jsq", "d": 9}, "only 4 servers"),
+        ({"kind": "hedge", "delay": "5ms"}, "unit"),
+        (3, "give a policy"),
+    ],
+)
+def test_a_bad_one_is_refused_on_loading(scenario, baseline, message):
+    with pytest.raises(testbed.InputError, match=message):
+        scenario({"baseline": baseline})
