@@ -9,8 +9,8 @@
 `handles` is a whitelist: a scenario with any other feature never reaches the model. The model
 refuses the rest by raising NotApplicable. It stops at a Limit that the scenario reaches.
 
-`tests/analysis/models/formulas/test_against_twin.py` draws random scenarios, and holds every exact value and
-bound against the twin. `MODEL_SCENARIOS` and `MODEL_JOBS` make it longer.
+`tests/analysis/models/formulas/test_against_twin.py` draws random scenarios, and holds every exact
+value and bound against the twin. `MODEL_SCENARIOS` and `MODEL_JOBS` make it longer.
 """
 
 from collections.abc import Callable, Collection
