@@ -98,6 +98,8 @@ def _require_spare_servers(case: Case) -> None:
 
 
 def _solved(case: Case) -> Findings:
+    if not case.figures:
+        return
     parameters = _parameters(case)
     most = _capacity(case, parameters)
     if most.limit:

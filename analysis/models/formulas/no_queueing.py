@@ -60,6 +60,8 @@ def no_queueing(case: Case) -> Findings:
     safe = case.servers * case.slots / every_copy
     if case.rate < safe and not (_gives_up(case) or case.has(Feature.LEAST_REQUEST)):
         yield Limit("lower-bound", safe)
+    if not case.figures:
+        return
     race, cancels = _race(case), not case.has(Feature.NO_CANCELLING)
     require(race.reliability > 1e-3, "next to no job completes")
     cost, response = race.cost(cancels), race.response

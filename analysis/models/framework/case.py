@@ -22,10 +22,12 @@ _CLIENTS = (Feature.RETRIES, Feature.TIMEOUT, Feature.DEADLINE, Feature.FANOUT)
 class Case:
     """A system, with its policy named for what it does and idle features dropped."""
 
-    def __init__(self, system: System, percentiles: bool = True) -> None:
+    def __init__(self, system: System, percentiles: bool = True, figures: bool = True) -> None:
         self.system = system
         self.percentiles = percentiles
         """Whether tails are wanted. A model may skip one that is costly to set up."""
+        self.figures = figures
+        """Whether more than the proven limits is wanted. If not, a costly model stops at those."""
         self.servers: int = system.servers.count
         self.slots: int = system.servers.slots
         """Of each server."""

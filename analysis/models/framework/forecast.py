@@ -97,8 +97,8 @@ def predict(system: System, *, percentiles: bool = True, more: Collection[str] =
 
 def limits_of(system: System) -> Forecast:
     """Only what the models prove of stability, which takes next to no time."""
-    case, forecast = Case(system, percentiles=False), Forecast()
-    for model in (model for model in MODELS.values() if model.proves):
+    case, forecast = Case(system, percentiles=False, figures=False), Forecast()
+    for model in MODELS.values():
         with suppress(NotApplicable):
             for finding in takewhile(lambda each: isinstance(each, Limit), model.findings(case)):
                 forecast.limits.append((model.name, cast(Limit, finding)))

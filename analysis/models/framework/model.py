@@ -31,8 +31,6 @@ class Model:
     """Values of `Case.policy`. Empty means every built-in policy."""
     handles: frozenset[str]
     solve: Solver
-    proves: bool
-    """Whether its first findings are the limits that it proves, and come at once."""
 
     def findings(self, case: Case) -> Findings:
         """What the model finds, or NotApplicable."""
@@ -49,12 +47,12 @@ MODELS: dict[str, Model] = {}
 
 
 def model(
-    name: str, policies: Collection[str] = (), handles: Collection[str] = (), proves: bool = True
+    name: str, policies: Collection[str] = (), handles: Collection[str] = ()
 ) -> Callable[[Solver], Solver]:
     """Register a model, with the policies it is for and the features it handles."""
 
     def register(solve: Solver) -> Solver:
-        MODELS[name] = Model(name, tuple(sorted(policies)), frozenset(handles), solve, proves)
+        MODELS[name] = Model(name, tuple(sorted(policies)), frozenset(handles), solve)
         return solve
 
     return register

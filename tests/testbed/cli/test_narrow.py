@@ -83,7 +83,7 @@ def test_predict_gives_each_figure_its_own_unit(screen):
     source = {"model": "long twin", "kind": "approximation", "rough": False, "class": None}
     figures = {"mean": 0.065351, "goodput": 575.31, "copies_per_job": 1.1333}
     rows = [source | {"metric": m, "value": v, "low": v, "high": v} for m, v in figures.items()]
-    lines = screen(60, predict._print_predictions, {"predictions": rows, "times_in": "s"})
+    lines = screen(60, predict._print_predictions, {"predictions": rows, "times_in": "ms"})
     assert [line.split() for line in lines if line.strip("─- ")][1:] == [
         ["mean", "65.35", "ms"],
         ["goodput", "575.3", "jobs/s"],

@@ -7,7 +7,7 @@ POINT = {
     **{"metric": "mean", "class": None, "value": 1.0, "low": 0.99, "high": 1.01, "doubt": None},
     **{"model": "M/G/1", "kind": "exact", "predicted": 1.0, "verdict": "agrees", "twin": None},
     **{"lower_bound": None, "upper_bound": None, "replications": 1, "status": "complete"},
-    **{"reliability": 1, "goodput": 2.0, "copies_per_job": 1, "policy.d": 1},
+    **{"reliability": 1, "goodput": 2.0, "copies_per_job": 1, "policy.d": 1, "reason": None},
 }
 
 

@@ -52,7 +52,10 @@ def test_it_has_the_tables_and_the_figures_of_a_whole_run(scenario, tmp_path, mo
     pd.testing.assert_frame_equal(bare.copies, whole.copies)
     keys = [*Figures.__annotations__, "jobs", "failures", "races", "warmup", "status"]
     ours, theirs = (flat(values({k: r.summary.get(k) for k in keys})) for r in (bare, whole))
-    assert ours == pytest.approx(theirs, rel=1e-12)
+    assert ours == {
+        key: pytest.approx(value, rel=1e-12) if isinstance(value, float) else value
+        for key, value in theirs.items()
+    }
     assert bare.summary.keys() >= Summary.__required_keys__ and bare.folder is None
     assert [path.name for path in tmp_path.iterdir()] == ["whole"]
 

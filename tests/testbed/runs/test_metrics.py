@@ -45,7 +45,7 @@ def test_a_run_too_long_to_hold_has_the_same_figures(scenario, tmp_path, monkeyp
 
 def test_a_formula_gives_any_percentile_and_the_twin_the_rest(scenario):
     found = testbed.predict(scenario({"run.metrics": ["p99.99"]}))["predictions"]
-    (far,) = (row for row in found if row["metric"] == "p99.99" and row["model"] == "M/M/1")
+    (far,) = (row for row in found if row["metric"] == "p99.99" and row["kind"] == "exact")
     assert far["value"] == pytest.approx(2 * log(10_000), rel=1e-4)
     found = testbed.predict(scenario({"run.metrics": ["wait"]}))["predictions"]
     (wait,) = (row for row in found if row["metric"] == "wait")

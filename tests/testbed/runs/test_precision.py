@@ -57,8 +57,8 @@ def test_the_emulator_stops_at_the_same_job(scenario, emulator, tmp_path):
         ({"run.precision": 2}, "0.02 or 2%"),
         ({"run.precision": 0}, "0.02 or 2%"),
         ({"run.precision": {"p99": "tight"}}, "0.02 or 2%"),
-        ({"run.precision": {"p98": 0.1}}, "no figure of the response"),
-        ({"run.precision": {}}, "no figure of the response"),
+        ({"run.precision": {"p100": 0.1}}, "no figure of the jobs"),
+        ({"run.precision": {}}, "name a figure and its share"),
         (
             {"run.precision": 0.1, "servers.faults": [{"kind": "crash", "servers": [0], "at": 1}]},
             "no steady state",

@@ -38,7 +38,7 @@ def test_a_key_is_pointed_to_its_section(key, meant):
 def test_keys_in_lists_of_other_kinds_and_with_dots():
     assert "'servers.faults.0.at'" in refusal(load_scenario, "outage", {"at": 3})
     assert "goes with hedge" in refusal(load_scenario, "riq", {"policy.delay": 3})
-    assert "choose from cancellation" in refusal(load_scenario, "riq", {"zzz": 3})
+    assert "choose from baseline, cancellation" in refusal(load_scenario, "riq", {"zzz": 3})
     assert "no dots" in refusal(load_scenario, testbed.show("riq") | {"policy.d": 3})
 
 

@@ -46,6 +46,8 @@ def failing_copies(case: Case) -> Findings:
 
     reliability = 1 - (failure / (rate + failure)) ** d
     yield Limit("exact", case.servers * rate / reliability)
+    if not case.figures:
+        return
     from analysis.models.formulas.matrix.central_failures import central_failures
     from analysis.models.formulas.matrix.own_failures import own_failures
 
@@ -81,6 +83,8 @@ def without_cancelling(case: Case) -> Findings:
 
     runtimes = _runtimes(case, d)
     yield Limit("exact", case.servers / (d * runtimes.mean))
+    if not case.figures:
+        return
     from analysis.models.formulas.matrix.no_cancelling import no_cancelling
 
     with _or_refuse():

@@ -101,17 +101,17 @@ def test_a_run_that_only_drops_its_slow_jobs_is_not_called_faster(make_run, tmp_
     answer = written.comparison.answer()
     assert written.differences[0]["mean_change"]["high"] < -0.2
     assert written.differences[0]["mean_change_at_equal_reliability"] == pytest.approx(0, abs=1e-9)
-    assert "hasty isn't shown to be faster" in answer
+    assert "hasty seems" in answer and "the fastest jobs, the change is +0.0%" in answer
     assert "lower" in answer.partition("quick is")[2]
     reverse = testbed.report(hasty, patient, out=tmp_path).comparison.answer()
-    assert "patient isn't shown to be slower" in reverse
+    assert "patient seems" in reverse and "one policy fails more" in reverse
 
 
 def test_a_run_that_shortens_its_queue_by_dropping_jobs_is_given_both_figures(make_run, tmp_path):
     common = PLAIN | workload(12) | {"servers": {"count": 4, "slots": 4}, "run.jobs": 6000}
     runs = make_run(common), make_run(common | {"name": "hasty", "retry": {"timeout": 1}})
     answer = testbed.report(*runs, out=tmp_path).comparison.answer()
-    assert "hasty measures -" in answer and "on an equal share" in answer and "lower" not in answer
+    assert "hasty seems" in answer and "On an equal share" in answer and "hasty is" not in answer
 
 
 def test_stored_times_with_units_are_read_in_seconds():

@@ -76,7 +76,7 @@ def test_a_sweep_does_not_vouch_for_a_far_emulated_figure_either(shown):
     row = {"d": 2, "metric": "mean", "class": None, "value": 4247, "low": 40, "high": 9000}
     row |= {"twin": 2.001, "model": "M/G/1", "kind": "exact", "predicted": 2, "replications": 1}
     row |= {"verdict": "agrees", "value_strays": True}
-    row |= dict.fromkeys(["doubt", "lower_bound", "upper_bound"])
+    row |= dict.fromkeys(["doubt", "reason", "lower_bound", "upper_bound"])
     row |= {"reliability": 0.99996, "goodput": 12.5, "copies_per_job": 1.25}
     text = shown(sweep._print, SimpleNamespace(keys=["d"], rows=[row], folder="here", unit=None))
     assert all(figure in text for figure in ("99.9960%", "12.50", "1.25"))

@@ -82,7 +82,7 @@ def test_runs_with_and_without_units_are_not_compared(runs, tmp_path):
 def test_unless_their_sizes_show_that_both_count_seconds(runs, make_run, tmp_path):
     seconds = make_run(service(lambda ms: ms / 1000) | {"name": "bare"})
     comparison = report(seconds, runs[0][0], out=tmp_path / "c.html").comparison
-    assert comparison.answer().count(" ms. Against that, primaries is the same") == 1
+    assert comparison.answer().count(" ms). Against that, primaries is the same") == 1
     assert "taken as seconds" in comparison.cautions()[-1]
 
 

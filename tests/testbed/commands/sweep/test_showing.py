@@ -26,8 +26,8 @@ BASE = {
 VARY = {"policy.d": [1, 3], "servers.count": [2, 4], "cancellation.delay": [0.125]}
 
 
-def here(todo, *_):
-    yield from ((slot, simulated(scenario)) for slot, scenario in todo.items())
+def here(work):
+    yield from ((slot, simulated(scenario)) for slot, scenario in work.todo.items())
 
 
 @pytest.fixture(scope="module")
@@ -92,8 +92,8 @@ def test_a_folder_from_before_reliability_was_kept_is_drawn(swept, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"metric": "p9"}, "did you mean 'p99'"),
-        ({"metric": "latency"}, "the metrics are mean, p50"),
+        ({"metric": "costs"}, "did you mean 'cost'"),
+        ({"metric": "latency"}, "the metrics are mean, a percentile"),
         ({"metric": "noise"}, "only an emulated sweep"),
         ({"size": "a4"}, "screen, column"),
         ({"log": "x"}, "policy.kind are no numbers"),
