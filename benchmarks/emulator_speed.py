@@ -4,7 +4,6 @@ import statistics
 from collections.abc import Callable, Sequence
 from contextlib import chdir, closing
 from pathlib import Path
-from unittest.mock import patch
 
 from matplotlib.figure import Figure
 from plain_ray import PlainEmulator
@@ -84,19 +83,3 @@ def emulator() -> None:
     ratio = f"{best / peers_best:.0f}×" if peers_best else "no ratio"
     print(f"\nHighest rate within 5%: {best:,} against {peers_best:,} jobs/s, {ratio}.")
     _plot({"8 servers, Ray calls and asyncio": plain, "8 servers": small, "1,000 servers": large})
-
-
-def yielding() -> None:
-    """The same jobs in turn, with and without the command giving way to the timing loops."""
-    heading("Servers", "Jobs/s", "Error, giving way", "Error without", "Without ÷ with", "Stolen")
-    with chdir(Path(__file__).parent), Trials() as trials:
-        for servers, rate in (8, 1000), (1000, 10_000), (1000, 35_000):
-            stolen, pairs = Stolen(), []
-            for seed in range(REPEATS):
-                scenario = paced("redundancy-d", servers, rate, 4, seed)
-                given = trials.noise(scenario)["mean"]
-                with patch("testbed.engines.emulator.launch.can_give_way", return_value=False):
-                    pairs.append((given, trials.noise(scenario)["mean"]))
-            errors = (spread([pair[side] for pair in pairs]) for side in (0, 1))
-            ratios = spread([without / given for given, without in pairs], ".1f")
-            row(f"{servers:,}", f"{rate:,}", *errors, ratios, stolen)

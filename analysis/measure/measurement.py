@@ -24,7 +24,7 @@ from analysis.statistics.estimate import finite
 from analysis.statistics.long_jobs import MOST_MISSED, LongJobs
 from analysis.statistics.means import TOO_FEW
 from analysis.statistics.memory import Memory, caution, departed_before, memory_of
-from analysis.statistics.quantiles import tail_index
+from analysis.statistics.quantiles import body_of, tail_index
 from analysis.statistics.ranks import Ordered, in_order
 from analysis.traces.series import (
     Series,
@@ -196,8 +196,9 @@ def _response(
 ) -> tuple[dict[str, Estimate], tuple[list[float], list[float]]]:
     ordered = in_order(values)
     estimates = {"mean": _mean_response(values, memory, long_jobs)}
+    body = body_of(values, ordered, memory)
     for metric, q in QUANTILES.items():
-        estimates[metric] = quantile_of(values, q, ordered, memory, long_jobs)
+        estimates[metric] = quantile_of(values, q, ordered, memory, long_jobs, body)
     return estimates, _curve(ordered)
 
 

@@ -1,6 +1,7 @@
 """Means of series whose neighbouring values are alike."""
 
 from dataclasses import replace
+from functools import lru_cache
 from math import cbrt, inf, isnan, nan, pi, sqrt
 
 import numpy as np
@@ -98,8 +99,7 @@ def _standard_error(values: Series, swings: float) -> tuple[float, int]:
         return 0.0, MOST_WAVES
     swings = max(swings, FEWEST_SWINGS / 2)  # Any shorter series is in doubt anyway.
     waves = np.arange(1, int(np.clip(swings / pi, FEWEST_WAVES, MOST_WAVES)) + 1)[: len(fine) - 1]
-    phases = np.outer(waves, (np.arange(len(fine)) + 0.5) * pi / len(fine))
-    strengths = (np.cos(phases) @ (fine - fine.mean()) / len(fine)) ** 2
+    strengths = (_cosines(len(fine))[: len(waves)] @ (fine - fine.mean()) / len(fine)) ** 2
     return sqrt(2 * float(np.mean(strengths * (1 + (pi * waves / swings) ** 2)))), len(waves)
 
 
@@ -110,6 +110,13 @@ def share_of(events: Series) -> Estimate:
         margin = 3 / len(events)
         share = replace(share, low=share.value - margin, high=share.value + margin)
     return share.within(0, 1)
+
+
+@lru_cache(maxsize=4)
+def _cosines(length: int) -> Floats:
+    """The slowest waves of a series that long, a row each."""
+    phases = np.outer(np.arange(1, MOST_WAVES + 1), (np.arange(length) + 0.5) * pi / length)
+    return np.asarray(np.cos(phases))
 
 
 def _margins(means: Floats, t: float) -> tuple[float, float]:

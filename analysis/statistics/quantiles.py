@@ -22,8 +22,9 @@ def quantile_of(
     ordered: Ordered | None = None,
     memory: Memory | None = None,
     long_jobs: LongJobs | None = None,
+    body: Estimate | None = None,
 ) -> Estimate:
-    """The q-quantile of a stationary series. `ordered` is the series sorted, if that is at hand.
+    """The q-quantile of a stationary series. Pass it `ordered`, and its `body`, if at hand.
 
     Woodruff's method ("Confidence Intervals for Medians and Other Position Measures"): find the
     interval of the share of jobs beyond the quantile, and read its ends off the distribution.
@@ -46,7 +47,7 @@ def quantile_of(
     error = max(share.standard_error, (q * tail / count) ** 0.5) / tail
     # A run that missed the rare long queues also underrates its own error in the tail. The body
     # of the distribution, which it has seen plenty of, gives a second count of clusters.
-    body = mean_of(_over(values, _beyond(ordered, 0.5)), memory)
+    body = body or body_of(values, ordered, memory)
     clusters = min(error**-2, tail * 0.25 / max(body.standard_error**2, 0.25 / count))
     few = clusters < FEWEST_CLUSTERS
     if few:
@@ -66,6 +67,11 @@ def quantile_of(
         high = max(high, value + _slope(ordered, tail, reach) * reach * (1 + min(error, 2)))
     short = body.doubt or ample < 1 or missed > MOST_MISSED
     return Estimate(value, low, high, share.degrees, TOO_FEW if short else None)
+
+
+def body_of(values: Series, ordered: Ordered, memory: Memory | None) -> Estimate:
+    """The share of the values above their median, which every quantile's interval draws on."""
+    return mean_of(_over(values, _beyond(ordered, 0.5)), memory) if len(values) else UNKNOWN
 
 
 def paired_quantile_ratio(

@@ -50,7 +50,7 @@ class Store(Protocol):
 
 
 def _write(path: Path, data: Data, afresh: bool = True) -> None:
-    """In pieces, since a process can't give way to the timing loops in the middle of a write."""
+    """In pieces, since a long write may keep a timing loop from its core."""
     view = memoryview(data)
     with path.open("wb" if afresh else "ab") as file:
         for start in range(0, len(view), _WRITE_AT_ONCE):

@@ -38,6 +38,8 @@ def users_file(name: str) -> str | None:
 
 
 def _swap() -> None:
+    if not _clashes:
+        return
     leaving = [name for name in sys.modules if name.partition(".")[0] in _clashes]
     left = {name: sys.modules.pop(name) for name in leaving}
     sys.modules.update(_aside)

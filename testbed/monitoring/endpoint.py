@@ -11,17 +11,10 @@ from typing import Any, Self
 from prometheus_client import CollectorRegistry, Metric, MetricsHandler
 
 from testbed.host.addresses import LOOPBACK
-from testbed.host.scheduling import giving_way
 from testbed.monitoring.metrics import Metrics
 from workloads.errors import InputError
 
 DEFAULT_PORT = 9464
-
-
-class _Handler(MetricsHandler):
-    def do_GET(self) -> None:
-        with giving_way():
-            super().do_GET()
 
 
 class _Server(ThreadingTCPServer):
@@ -34,7 +27,7 @@ class _Server(ThreadingTCPServer):
         if ":" in host:
             self.address_family = socket.AF_INET6
             socket.inet_pton(socket.AF_INET6, host)  # HOST:PORT fails here, with no DNS query.
-        super().__init__((host, port), _Handler.factory(registry))
+        super().__init__((host, port), MetricsHandler.factory(registry))
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), OSError):  # A scraper may hang up at any time.

@@ -54,11 +54,14 @@ def no_queueing(case: Case) -> Findings:
     """The minimum of independent runtimes at each shard, and an order statistic of those."""
     require(case.has(Feature.SLOTS) or case.has(Feature.FANOUT), "it needs slots or fan-out")
     require(case.d == int(case.d) or case.policy != "redundancy-d", "it needs a whole d")
+    bounded_by_work = not (_gives_up(case) or case.has(Feature.LEAST_REQUEST))
+    if not (bounded_by_work or case.figures):
+        return
     require(0 < case.runtime.mean < math.inf, "it needs a finite mean runtime above 0")
     case.group_size()
     every_copy = case.system.shards * case.copies * case.runtime.mean
     safe = case.servers * case.slots / every_copy
-    if case.rate < safe and not (_gives_up(case) or case.has(Feature.LEAST_REQUEST)):
+    if case.rate < safe and bounded_by_work:
         yield Limit("lower-bound", safe)
     if not case.figures:
         return

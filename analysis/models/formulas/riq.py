@@ -170,6 +170,8 @@ def _on_few_servers(case: Case, server: _Server, mean: float, limit: Findings) -
 
 def _random_fallback(case: Case) -> Findings:
     yield from _stability(case)
+    if not case.figures:
+        return
     server = _Server(case)
     first, later = server.first(server.rho), server.later(server.rho)
     busy, queues = server.rate * later[1], server.rho * later[0]
@@ -217,6 +219,8 @@ def riq_jsq(case: Case) -> Findings:
     """Section 6.7.1. The choice among busy servers doesn't change the utilisation."""
     require(case.has(Feature.SHORTEST), "it is for RIQ with fallback: shortest")
     yield from _stability(case)
+    if not case.figures:
+        return
     server = _Server(case)
     queue = shortest_of(server.rate, server.d, server.rho, server.first_laws(), server.small.law)
     runtime = server.mean_runtime(server.rho)

@@ -101,16 +101,13 @@ class FeederActor(_Listening):
 
         return super().versions()
 
-    def run(
-        self, dispatcher: "Invitation", index: int, plan: bytes, unit: float, polling: bool
-    ) -> None:
+    def run(self, dispatcher: "Invitation", index: int, plan: bytes, unit: float) -> None:
         """Run once."""
         from testbed.engines.emulator.loops.feed_loop import FeedLoop
         from testbed.engines.emulator.loops.feeder import Feeder
         from testbed.engines.emulator.wire import handshake
         from testbed.engines.emulator.wire.channel import Channel
         from testbed.engines.emulator.wire.link import Link
-        from testbed.host.scheduling import can_give_way
 
         admitted = handshake.admit(self._listener, self._token, {handshake.COMMAND})
         with closing(Link(admitted[handshake.COMMAND])) as command:
@@ -118,9 +115,7 @@ class FeederActor(_Listening):
             feeder, whole = Feeder(scenario, index, Channel(command), tallying), False
             try:
                 with closing(Link(dispatcher.connect(handshake.COMMAND))) as link:
-                    FeedLoop(Channel(link), feeder, unit, polling and can_give_way()).run(
-                        feeder.attend
-                    )
+                    FeedLoop(Channel(link), feeder, unit).run(feeder.attend)
                 whole = True
             finally:
                 feeder.close(whole)

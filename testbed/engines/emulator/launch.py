@@ -24,7 +24,6 @@ from testbed.engines.emulator.wire.link import BrokenLinkError, Link
 from testbed.engines.emulator.work.plans import plan_work
 from testbed.errors import RunError
 from testbed.folder.facts import Facts, write_facts
-from testbed.host.scheduling import can_give_way, on_local_disk
 from testbed.monitoring.progress import Tallying
 from testbed.scenario import Scenario
 
@@ -53,14 +52,13 @@ class Launch:
     def run(self, folder: Path) -> None:
         """Run to the end. The rows go to `folder`."""
         facts, began = self._facts, monotonic()
-        yields = can_give_way() and facts.polling and on_local_disk(folder)
         try:
             invitations = self._start()
             if self._actors.feeders:
-                lost = self._gather(invitations, folder, yields)
+                lost = self._gather(invitations, folder)
             else:
                 with closing(Link(invitations[0].connect(COMMAND))) as link:
-                    FeedLoop(Channel(link), self._control, self._unit, yields).run(self._check)
+                    FeedLoop(Channel(link), self._control, self._unit).run(self._check)
                 lost = {}
         except (BrokenLinkError, RayError, ConnectionError, TimeoutError) as error:
             lost = dict.fromkeys(range(len(self._actors.dispatchers)), last_line(error))
@@ -102,14 +100,14 @@ class Launch:
         ]
         return invitations
 
-    def _gather(self, dispatchers: list[Invitation], folder: Path, yields: bool) -> dict[int, str]:
+    def _gather(self, dispatchers: list[Invitation], folder: Path) -> dict[int, str]:
         """Run with feeders. Returns why, for each dispatcher whose stream broke off."""
         scenario, feeders = self._scenario, self._actors.feeders
         tallying = [each.recipe for each in self._control.observers if isinstance(each, Tallying)]
         plan = ray.put(pickled_with(scenario.policy, (scenario, next(iter(tallying), None))))
         invitations = _invitations(feeders)
         self._feeding = [
-            actor.run.remote(dispatcher, index, plan, self._unit, self._facts.polling)
+            actor.run.remote(dispatcher, index, plan, self._unit)
             for index, (actor, dispatcher) in enumerate(zip(feeders, dispatchers, strict=True))
         ]
         with ExitStack() as stack:
@@ -118,7 +116,6 @@ class Launch:
                 [Channel(link) for link in links],
                 self._control,
                 folder,
-                yields,
                 partial(self._note_loss, folder),
             )
             loop.run(self._check)

@@ -1,7 +1,6 @@
 """Keeps a dispatcher supplied with jobs, and takes its rows: in its feeder, or in the command."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from time import monotonic, sleep
 
 from dispatcher.block import ARRIVAL
@@ -9,7 +8,6 @@ from testbed.engines.control import RunControl
 from testbed.engines.emulator.wire.channel import Channel, Kind, Parcel, batch_in, mistake_in
 from testbed.engines.emulator.wire.link import BrokenLinkError
 from testbed.engines.emulator.wire.waiting import wait
-from testbed.host.scheduling import giving_way
 
 AHEAD_SECONDS = 3.0
 AHEAD_JOBS = 300_000
@@ -20,18 +18,15 @@ STOP_PATIENCE = 3.0
 TICK = 0.1
 ROWS_NAP = 0.01
 """Rows that go ahead of their batch can wait, and each waking takes a core from a timing loop."""
-MOST_LAG = 0.5
-"""A process that is this many seconds behind the dispatcher stops giving way, to catch up."""
 
 
 class FeedLoop:
-    """One run's traffic. With `yields`, this process gives way to the timing loops as it works."""
+    """One run's traffic."""
 
-    def __init__(self, channel: Channel, control: RunControl, unit: float, yields: bool) -> None:
+    def __init__(self, channel: Channel, control: RunControl, unit: float) -> None:
         self._channel = channel
         self._control = control
         self._unit = unit
-        self._yields = yields
         self._now = 0.0  # the model time of the latest batch
         self._horizon = 0.0  # the arrival time of the last job sent
         self._rows: list[Parcel] = []
@@ -47,7 +42,7 @@ class FeedLoop:
         channel, link = self._channel, self._channel.link
         self._supply()
         channel.send(Kind.GO)
-        began, stopping, silence = monotonic(), False, 0.0
+        stopping, silence = False, 0.0
         while not self._over:
             if self._control.stopping and not stopping:
                 channel.send(Kind.STOP)
@@ -56,11 +51,10 @@ class FeedLoop:
             # Silence adds up tick by tick, so that our own stalls don't count.
             tick = TICK / 50 if link.blocked else TICK
             if wait([link.fd], monotonic() + tick):
-                silence, lag = 0.0, monotonic() - began - self._now * self._unit
-                with giving_way() if self._yields and lag < MOST_LAG else nullcontext():
-                    self._hear()
-                    if not stopping:
-                        self._supply()
+                silence = 0.0
+                self._hear()
+                if not stopping:
+                    self._supply()
                 if self._rows and not link.blocked:
                     sleep(ROWS_NAP)
             else:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import monotonic
@@ -16,7 +15,6 @@ from testbed.engines.emulator.wire.link import BrokenLinkError
 from testbed.engines.emulator.wire.waiting import wait
 from testbed.folder.files import disk_is_full, stream_folder
 from testbed.folder.writing import DiskStore
-from testbed.host.scheduling import giving_way
 
 _READ_AT_ONCE = 1 << 18
 _GRACE = 5.0
@@ -41,13 +39,11 @@ class GatherLoop:
         channels: list[Channel],
         control: RunControl,
         folder: Path,
-        yields: bool,
         on_loss: Callable[[int], None],
     ) -> None:
         self._on_loss = on_loss
         self._control = control
         self._folder = folder
-        self._yields = yields
         self._streams = [
             _Stream(channel, DiskStore(stream_folder(folder, index, len(channels))))
             for index, channel in enumerate(channels)
@@ -69,14 +65,13 @@ class GatherLoop:
             # Silence adds up tick by tick, so that the command's own stalls don't count.
             passed, heard_at = min(monotonic() - heard_at, TICK), monotonic()
             patience = (STOP_PATIENCE if stopping else MOST_SILENCE) + _GRACE
-            with giving_way() if self._yields else nullcontext():
-                for fd, index in list(self._live.items()):
-                    stream = self._streams[index]
-                    stream.silence = 0.0 if fd in ready else stream.silence + passed
-                    if fd in ready:
-                        self._hear(index)
-                    elif stream.silence > patience:
-                        self._end(index, f"its feeder was silent for {patience:.0f} s")
+            for fd, index in list(self._live.items()):
+                stream = self._streams[index]
+                stream.silence = 0.0 if fd in ready else stream.silence + passed
+                if fd in ready:
+                    self._hear(index)
+                elif stream.silence > patience:
+                    self._end(index, f"its feeder was silent for {patience:.0f} s")
             if heard_at - shown >= TICK or not self._live:
                 shown = heard_at
                 check()

@@ -10,7 +10,7 @@ from servers.messages import NEVER
 
 READ_AT_ONCE: Final = 1 << 16
 SEND_AT_ONCE: Final = 1 << 17
-"""A process can't give way to the timing loops in the middle of a system call."""
+"""A long system call would keep a timing loop from its work, or from its core."""
 
 
 class BrokenLinkError(Exception):

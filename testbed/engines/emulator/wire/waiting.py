@@ -7,7 +7,7 @@ from time import monotonic, sleep
 from typing import Any, Final, final
 
 CROWDED: Final = 0.001
-"""A yield that takes this many seconds means that a process which doesn't give way is about."""
+"""A yield that takes this many seconds means that another busy process wants this core."""
 MAKE_WAY: Final = 0.003
 NAP: Final = 0.00005
 LONGEST_POLL: Final = 3600.0
