@@ -8,4 +8,4 @@ def note_codes(summary: Summary) -> list[NoteCode]:
 
 
 def code_of_note(note: str) -> NoteCode:
-    return "time-unit" if note.startswith("time_unit: auto chose") else "engine"
+    return "auto" if ": auto chose" in note else "engine"

@@ -21,8 +21,8 @@ Verdict = Literal["agrees", "disagrees", "inconclusive"]
 ReasonCode = Literal[
     "overload", "memory", "signal", "killed", "lost-actor", "disk", "policy-error", "engine-error"
 ]
-NoteCode = Literal["twin", "workload", "time-unit", "engine", "model"]
-"""What a note is about."""
+NoteCode = Literal["twin", "workload", "auto", "engine", "model"]
+"""What a note is about. `auto` says what was chosen for a key that was left to the engine."""
 
 OfClass = TypedDict("OfClass", {"class": str | None})
 """`class` is null for all jobs together."""

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from analysis.text.figures import MISSING, printable
 from analysis.text.table import Cell, Table
-from testbed.host.console import console, encodable
+from testbed.host.console import console, encodable, inert
 from testbed.host.wrapping import wrapped
 
 COLOURS = {"agrees": "green", "disagrees": "red", "inconclusive": "yellow", "strong": "bold"}
@@ -103,7 +103,7 @@ def _lines(cell: Cell, width: int) -> list[Text]:
 
 def _spelt(text: str) -> str:
     """As the terminal will have it, which can be longer."""
-    return encodable(printable(text), console.encoding)
+    return encodable(printable(inert(text)), console.encoding)
 
 
 def _unbroken(cell: Cell, text: str) -> list[str]:

@@ -43,7 +43,7 @@ def grave_notes(summary: Summary) -> list[str]:
     setup = summary.get("setup")
     real = setup and setup["work"] != "timer" and summary["engine"] != "twin"
     coded = zip(summary["notes"], note_codes(summary), strict=True)
-    return [note for note, code in coded if real and code != "time-unit"]
+    return [note for note, code in coded if real and code != "auto"]
 
 
 def _about_the_run(summary: Summary) -> Iterator[str]:

@@ -71,7 +71,7 @@ class Emulator:
         with nullcontext() if self._nodes else TURN:
             if unit == "auto":
                 unit, why = choose_time_unit(scenario)
-                facts.note(f"time_unit: auto chose {duration_text(unit)}, {why}", "time-unit")
+                facts.note(f"time_unit: auto chose {duration_text(unit)}, {why}", "auto")
             if not self._nodes:
                 self._private = self._stack.enter_context(ray_instance(self._address))
             with still_connected(), keeping_folder() as last:
@@ -88,11 +88,11 @@ class Emulator:
         facts.polling = placement.own_cores and not scenario.servers.work.real
         if scenario.run.actors == "auto":
             cores = sum(node.cpus for node in self._nodes)
-            facts.notes.append(
+            among = f"on {cores:g} core{'s' * (cores != 1)}"
+            facts.note(
                 f"actors: auto chose {len(facts.actors)} for the servers, beside "
-                f"{counted(placement.dispatchers, 'dispatcher')}, on {cores:g} core"
-                + "s"
-                * (cores != 1)
+                f"{counted(placement.dispatchers, 'dispatcher')}, {among}",
+                "auto",
             )
         run = scenario.run.model_copy(update={"time_unit": unit, "actors": len(facts.actors)})
         servers = scenario.servers.model_copy(update={"work": work.settle(self._ask, facts.notes)})

@@ -87,7 +87,7 @@ def test_predict_gives_each_figure_its_own_unit(screen):
     assert [line.split() for line in lines if line.strip("─- ")][1:] == [
         ["mean", "65.35", "ms"],
         ["goodput", "575.3", "jobs/s"],
-        ["copies_per_job", "1.133"],
+        ["copies", "per", "job", "1.133"],
     ]
 
 

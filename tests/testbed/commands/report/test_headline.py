@@ -112,7 +112,7 @@ def test_the_terminal_leads_with_the_run_and_keeps_grave_warnings(failing, capsy
 
 
 def test_why_real_requests_failed_needs_no_verbose(failing, capsys):
-    summary = read_summary(failing) | {"note_codes": ["time-unit", "engine"]}
+    summary = read_summary(failing) | {"note_codes": ["auto", "engine"]}
     summary["notes"] = ["time_unit: auto chose 1ms", "server 0: status 401"]
     for work in "timer", "http":
         summary["setup"]["work"] = work

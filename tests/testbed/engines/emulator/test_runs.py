@@ -117,4 +117,5 @@ def test_auto_says_what_it_chose(scenario, emulator, tmp_path):
     result = execute(scenario({"run.jobs": 30}), emulator, tmp_path, brief=True)
     notes = " ".join(result.summary["notes"])
     assert "time_unit: auto chose" in notes and "actors: auto chose" in notes
+    assert result.summary["note_codes"].count("auto") == 2
     assert "auto" not in (tmp_path / "scenario.yaml").read_text()
