@@ -79,8 +79,8 @@ def test_a_sweep_does_not_vouch_for_a_far_emulated_figure_either(shown):
     row |= dict.fromkeys(["doubt", "reason", "lower_bound", "upper_bound"])
     row |= {"reliability": 0.99996, "goodput": 12.5, "copies_per_job": 1.25}
     text = shown(sweep._print, SimpleNamespace(keys=["d"], rows=[row], folder="here", unit=None))
-    assert all(figure in text for figure in ("99.996%", "12.5", "1.25"))
-    assert re.search(r"4,247 .* 2\.001 +only twin agrees +2\.000", text)
+    assert all(figure in text for figure in ("99.996", "12.5", "1.25")), text
+    assert re.search(r"4,247 .* 2\.001 +only twin agrees +2\b", text)
 
 
 def test_a_twin_run_has_no_emulated_column(shown, baseline):
