@@ -88,7 +88,7 @@ def bare() -> None:
     heading("2,000 jobs", "Whole (ms)", "Bare (ms)", "Whole ÷ bare", "With both tables")
     for name in ("riq", "redundancy-d", "random", "primaries-first", "pooled-service"):
         times = []
-        for seed in range(6):  # The first warms the process up.
+        for seed in range(16):  # The first warms the process up.
             changes = {"run.jobs": 2000, "seed": seed}
             with tempfile.TemporaryDirectory() as folder:
                 began = perf_counter()

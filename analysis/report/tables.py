@@ -144,10 +144,11 @@ def gain_table(summary: Summary) -> Table:
         [Cell("copies per job"), *copies, Cell()],
         [Cell("reliability"), *shares, Cell()],
     ]
+    policy = "" if one["described"].startswith(one["policy"] or "") else f" ({one['policy']})"
     note = (
         f"Both in the twin, on the first {counted(gain['jobs'], 'job')} less a warm-up of "
-        f"{gain['warmup']:,}. The baseline is {one['described']} ({one['policy']}). Server time "
-        "is per job, with cancel delays."
+        f"{gain['warmup']:,}. The baseline is {one['described']}{policy}. Server time is per job, "
+        "with cancel delays."
     )
     return Table(["", "this policy", "baseline", "change"], rows, [note])
 

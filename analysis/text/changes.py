@@ -25,7 +25,10 @@ def change_text(figure: Figure) -> str:
 def range_text(low: float, high: float) -> str:
     """The interval of a change whose sign is known."""
     least, most = sorted((max(low, -1), high), key=abs)
-    return f"({size_text(least)} to {size_text(most)})"
+    ends = size_text(least), size_text(most)
+    if ends[0] == ends[1] and "." not in ends[0]:
+        ends = f"{abs(least):,.1%}", f"{abs(most):,.1%}"
+    return f"({ends[0]} to {ends[1]})"
 
 
 def size_text(change: float) -> str:

@@ -52,7 +52,7 @@ def _telling(chart: Chart) -> list[float]:
     for y in chart.figures(*POINTS):
         values.append(y.value)
         if isfinite(y.half_width):
-            reach = abs(y.value) / 2
+            reach = abs(y.value + (chart.level == 0)) / 2  # A change is a ratio less 1.
             values += [max(y.low, y.value - reach), min(y.high, y.value + reach)]
     lines = [y.value for y in chart.figures("model")]
     if not chart.points_first:

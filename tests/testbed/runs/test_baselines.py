@@ -158,6 +158,9 @@ def test_a_named_baseline_takes_the_place_of_one_copy_in_the_answer(scenario, tm
     assert re.search(r"Against central-queue d=1, the mean is \d\d% higher", summary["answer"])
     (tmp_path / "summary.json").unlink()
     assert testbed.report(tmp_path).summaries[0]["baseline"] == summary["baseline"]
+    page = (tmp_path / "report.html").read_text()
+    assert "The baseline is central-queue d=1. " in page
+    assert "Against one copy" not in page
 
 
 @pytest.mark.parametrize(

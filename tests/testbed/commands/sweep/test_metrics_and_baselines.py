@@ -86,6 +86,15 @@ def test_the_change_against_a_shared_queue_is_that_of_the_formulas(scenario, tmp
     assert (tmp_path / "plots" / "mean_change.svg").is_file()
 
 
+def test_the_plot_of_a_small_change_has_room_for_its_interval(scenario, tmp_path):
+    system = scenario({"servers.count": 10, "run.jobs": 3000, "policy": "random"})
+    nearly_equal = {"policy.weights": [1.1] + [1] * 9}
+    found = testbed.sweep(system, LOADS, baseline=nearly_equal, out=tmp_path, plots=[])
+    bottom, top = found.figure("mean_change").axes[0].get_ylim()
+    assert bottom < min(column(found, "mean_change", "low")) < 0
+    assert top > max(column(found, "mean_change", "high")) > 0
+
+
 def test_a_baseline_that_cannot_keep_up_leaves_the_reason(scenario, tmp_path):
     twice = {"policy": {"kind": "redundancy-d", "d": 3}, "cancellation.when": "never"}
     found = testbed.sweep(
