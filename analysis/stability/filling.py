@@ -2,7 +2,8 @@
 
 Full means `DEPTH` jobs a slot, or three times `policy_depth` if that is more. Where short copies
 overtake long ones, a burst's short jobs leave at once, and only a backlog that has aged is as hard
-to clear as a real one. There the twin is filled deeper, and held full for several turnovers.
+to clear as a real one. There the twin is filled deeper, and held full for several turnovers if
+spare copies are cancelled.
 """
 
 from dataclasses import dataclass
@@ -89,8 +90,8 @@ def plan_for(system: System, jobs: int = 0) -> Plan | None:
     if not slots * max(own, _LEAST_DEPTH) <= room + 1:
         return None
     lags = system.policy.traits().steady_form is not None and system.cancellation.when == "never"
-    depth = max(own, _DEEPER if lags or _ages(system) else DEPTH)
-    burst = min(max(ceil(slots * depth), _FEWEST_JOBS), room)
+    depth = max(_thinning(system) * max(own, DEPTH), _DEEPER * (lags or _ages(system)))
+    burst = ceil(min(max(slots * depth, _FEWEST_JOBS), room))
     lasting = max(_LASTING * max(ceil(slots * DEPTH), _FEWEST_JOBS), _LASTING // 2 * burst)
     return Plan(burst, min(lasting, _LASTING * burst), most, max(2 * most * effort, _MOST_COPIES))
 
@@ -112,6 +113,18 @@ def _ages(system: System) -> bool:
     return (
         favours_short(system) and has_spare_copies(system) and system.cancellation.when != "never"
     )
+
+
+def _thinning(system: System) -> float:
+    """How much deeper to fill where late jobs get more copies, and none is cancelled.
+
+    A burst's short copies leave at once. Of as much work in aged copies, whose mean remainder grows
+    with 1 + scv, there are far fewer, and only their number makes a new job late.
+    """
+    late = system.attempts > 1 or system.policy.traits().delay
+    if late and favours_short(system) and system.cancellation.when == "never":
+        return 1 + system.workload.runtimes().variability()
+    return 1
 
 
 def fill(twin: TrialTwin, system: System, plan: Plan) -> Look:

@@ -1,6 +1,7 @@
 """How large a burst, and how long a pause, tips a metastable system over.
 
 Each is found by bisection: a calm twin gets the shock, and has to get back to its usual backlog.
+A slow recovery looks like none in a short run, so what the short runs find must hold in a long one.
 """
 
 from collections.abc import Callable
@@ -47,7 +48,14 @@ def find_tipping(system: System, play: Player) -> Tipping:
     small = miniature(system)
     plan, scale = plan_for(small), system.rate / small.rate
     most = plan.burst if plan else MOST_JOBS // BURSTS_PER_TRIAL // 2
-    jobs, piled_up = (_least(partial(_tips, small, play, pause), small, most) for pause in (0, 1))
+    long = min(2 * plan.lasting, plan.jobs) if plan else MOST_JOBS
+
+    def least(pause: bool) -> int | None:
+        soon, for_good = (partial(_tips, small, play, pause, watched) for watched in (0, long))
+        found = _least(soon, min(small.concurrency, most) / 4, most)
+        return found if not found or for_good(found) else _least(for_good, found, most)
+
+    jobs, piled_up = least(False), least(True)
     return Tipping(
         int(_rounded(jobs * scale)) if jobs else None,
         _rounded(piled_up / small.rate) if piled_up else None,
@@ -55,8 +63,8 @@ def find_tipping(system: System, play: Player) -> Tipping:
     )
 
 
-def _least(tips: Callable[[int], bool], system: System, most: int) -> int | None:
-    low, high, found = min(system.concurrency, most) / 4, most * _CLOSE, None
+def _least(tips: Callable[[int], bool], low: float, most: int) -> int | None:
+    high, found = most * _CLOSE, None
     while high > _CLOSE * low:
         jobs = max(round(sqrt(low * high)), 1)
         if tips(jobs):
@@ -66,8 +74,8 @@ def _least(tips: Callable[[int], bool], system: System, most: int) -> int | None
     return found
 
 
-def _tips(system: System, play: Player, pause: int, jobs: int) -> bool:
-    """A pause lasts while so many jobs arrive."""
+def _tips(system: System, play: Player, pause: bool, watched: int, jobs: int) -> bool:
+    """A pause lasts while so many `jobs` arrive. At least `watched` more jobs follow the shock."""
     warm = max(round(DEPTH * system.concurrency / _LOOKS), 32)
     if pause:
         everyone = tuple(range(system.servers.count))
@@ -78,7 +86,7 @@ def _tips(system: System, play: Player, pause: int, jobs: int) -> bool:
     usual = max([twin.play(warm)[0].backlog for _ in range(_LOOKS)][_LOOKS // 2 :])
     twin.play(jobs) if pause else twin.add(jobs, 0)
     step, calm = max(_PATIENCE * jobs // _LOOKS, 2 * warm), 0
-    for _ in range(_LOOKS):
+    for _ in range(max(_LOOKS, watched // step)):
         backlog = twin.play(step)[0].backlog
         calm += backlog <= 1.2 * usual + 2 * sqrt(usual)
         if calm == 2 or backlog > 8 * (usual + jobs):

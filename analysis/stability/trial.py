@@ -41,6 +41,8 @@ SATURATED = 0.95
 _COLLAPSED = 0.8
 """The share of the goodput that one copy could have, below which a system has collapsed."""
 _NONE = 0.001
+_HOPELESS = 0.01
+"""A collapse in which fewer than this share succeed need not be watched any longer."""
 
 
 class Start:
@@ -173,7 +175,7 @@ def _round(system: System, play: Player, plan: Plan, number: int) -> Trial:
         offered = full.offered if kept_up is None else kept_up
         ended = Trial("undecided", offered, full, empty, wasteful)
         lasted = last or full.jobs >= 4 * plan.burst
-        if empty.collapsed() and (lasted or empty.ledger.latest(0.5).success == 0):
+        if empty.collapsed() and (lasted or empty.ledger.latest(0.5).success < _HOPELESS):
             return replace(ended, outcome="collapsed")
         if balance == "overloaded":
             return replace(ended, outcome="overloaded", offered=full.offered)

@@ -15,6 +15,7 @@ from analysis.models import Forecast, predict
 from analysis.stability import assess, find_tipping
 from analysis.stability.filling import less_patient, miniature, plan_for
 from analysis.stability.trial import run_trial
+from analysis.traces.tables import Outcome
 from testbed.engines.twin import stability_of, twin_jobs
 from testbed.engines.twin.trials import PlayedTwin
 from testbed.scenario import load_scenario
@@ -207,6 +208,32 @@ def test_the_pause_that_is_named_tips_a_run_over_and_half_of_it_does_not(scenari
     assert late_mean(tipping.pause / 2) < 1.5 < 10 < late_mean(1.5 * tipping.pause)
     # Hedging begins once 48 slots have 4 runtimes of work each.
     assert 48 * 4 / 2 < tipping.burst < 48 * 4 * 3
+
+
+@pytest.mark.slow
+def test_a_storm_of_shared_copies_takes_a_deep_backlog_and_a_long_pause(scenario):
+    """It gets over a shallow one, though slowly. Once all jobs are late, the load is 1.16."""
+    system = scenario(
+        NEVER
+        | {
+            "servers": {"count": 96, "discipline": "processor-sharing"},
+            "workload.arrivals.load": 0.58,
+            "workload.size": {"kind": "hyperexponential", "mean": 1, "scv": 5},
+            "policy": {"kind": "hedge", "delay": 12, "budget": 0.1},
+            "retry": {"attempts": 2, "timeout": 5},
+        }
+    )
+    found = stability_of(system)
+    assert found.finding == "metastable"
+
+    def late_success(pause):
+        fault = {"kind": "pause", "servers": list(range(96)), "at": 40, "duration": pause}
+        run = twin_jobs(system.changed({"servers.faults": [fault]}), 100_000, to_the_end=True)
+        return (run.jobs.outcome[-10_000:] == Outcome.COMPLETED).mean()
+
+    assert (
+        late_success(2 * found.tipping.pause) < 0.3 < 0.97 < late_success(found.tipping.pause / 2)
+    )
 
 
 def test_a_summary_says_what_tips_the_system_over(scenario, tmp_path):
