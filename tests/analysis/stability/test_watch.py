@@ -70,6 +70,7 @@ def test_a_backlog_that_grows_after_an_actor_is_lost_leaves_the_run_degraded(sce
     assert (control.status, control.arrived) == ("degraded", 3000)
 
 
+@pytest.mark.slow
 def test_a_hedge_that_overshoots_as_it_fills_is_no_overload(scenario):
     changes = {"servers.count": 200, "workload.arrivals.load": 0.8, "cancellation.when": "never"}
     run = twin_jobs(scenario(changes | {"policy": {"kind": "hedge", "quantile": 0.9}}), 200_000)
