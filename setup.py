@@ -25,6 +25,7 @@ HOT = [
     "dispatcher/unpacking.py",
     "dispatcher/recording.py",
     "dispatcher/copy_maker.py",
+    "dispatcher/roster.py",
     "dispatcher/core.py",
     "dispatcher/timers.py",
     "dispatcher/context.py",

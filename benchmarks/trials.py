@@ -12,11 +12,11 @@ from urllib.request import ProxyHandler, build_opener
 
 import psutil
 
-from testbed.commands.run import publish
 from testbed.engines.emulator.engine import Emulator
 from testbed.folder.result import Result
 from testbed.monitoring.endpoint import Endpoint
 from testbed.runs.execute import Watcher, execute
+from testbed.runs.launch import publish
 from testbed.scenario import Scenario, load_scenario
 
 SCRAPE_SECONDS = 1.0

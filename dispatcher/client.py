@@ -39,11 +39,16 @@ class Client(Attempts):
         deadline: float,
         waits: list[tuple[float, float]],
         budget: Budget,
+        elsewhere: bool,
+        remembers: bool,
         looks: list[int],
         width: int,
         chances_offset: int,
     ) -> None:
-        """`looks` is by pool. An attempt has up to `width` copies."""
+        """`looks` is by pool. An attempt has up to `width` copies.
+
+        A retry goes `elsewhere` than the attempt before it, or if it `remembers`, than them all.
+        """
         self._dispatcher = dispatcher
         self._shards = shards
         self._needed = needed
@@ -51,6 +56,8 @@ class Client(Attempts):
         self._deadline = deadline
         self._waits = waits
         self._budget = budget
+        self._elsewhere = elsewhere
+        self._remembers = remembers
         self._looks = looks
         self._stride = max(looks)
         self._width = width
@@ -92,6 +99,10 @@ class Client(Attempts):
             least, spread = self._waits[tries]
             due = self._dispatcher.planned + least + spread * self._chance(job, index, 1)
             retry = self._attempt(job, index, due)
+            if self._elsewhere:
+                retry.used = {copy.server for copy in attempt.copies}
+                if self._remembers and attempt.used is not None:
+                    retry.used |= attempt.used
             if due < job.expires:
                 self._dispatcher.set_limit(due, self._on_backoff, retry)
             return

@@ -88,13 +88,16 @@ class Retry(Section):
     """With 0.2, as in gRPC, a wait is scaled by U(0.8, 1.2). `full`, as in Envoy, is U(0, 1)."""
     budget: Annotated[RetryBudget, BUDGETS] | None = None
     """A limit on retries. Default: none."""
+    elsewhere: bool | Literal["last"] = False
+    """A retry avoids the servers that its job has used, while any others remain. With `last`, as in
+    HAProxy, it avoids only those of the attempt before it."""
 
     @model_validator(mode="after")
     def _keys_take_effect(self) -> Self:
         shaped = self.multiplier != 1 or self.max_backoff is not None or self.jitter != 0
-        if self.attempts == 1 and (self.backoff or self.budget or shaped):
+        if self.attempts == 1 and (self.backoff or self.budget or self.elsewhere or shaped):
             raise ValueError(
-                "with one attempt there is no retry to delay or to limit; give 'attempts: 2' or "
+                "with one attempt there is no retry to delay, limit or move; give 'attempts: 2' or "
                 "more, which counts the first"
             )
         if shaped and not self.backoff:

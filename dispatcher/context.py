@@ -34,6 +34,7 @@ class Context:
         self.pools = pools  # a job may use the servers `pools[job.pool]`
         self.lengths = dispatcher.lengths  # to read, never to write
         self.abandoned = dispatcher.abandoned  # of those, the ones that `hangs_up` hides
+        self.hangs_up = dispatcher.hangs_up
         self.rng = rng
         self._dispatcher = dispatcher
         self._most_copies = most_copies
@@ -52,6 +53,11 @@ class Context:
     def is_down(self, server: Any) -> bool:
         """Whether the server has crashed, as far as the dispatcher knows."""
         return self.lengths[_whole(server)] >= DOWN
+
+    def avoids(self, job: Job, server: Any) -> bool:
+        """Whether a copy that is sent to this server would go to another in its place."""
+        roster = self._dispatcher.roster
+        return roster is not None and roster.avoids(job, _whole(server))
 
     def may_use(self, job: Job, server: Any) -> bool:
         """Whether the server is in the job's pool."""

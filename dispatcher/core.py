@@ -17,6 +17,7 @@ from dispatcher.copy_maker import CopyMaker
 from dispatcher.job import CRASH, ERROR, NO_CAUSE, REJECTION, Job
 from dispatcher.open_jobs import OpenJobs
 from dispatcher.recording import Recording
+from dispatcher.roster import Roster
 from dispatcher.rows import Batch
 from dispatcher.timers import Timer, Timers
 from servers.instants import Instants
@@ -73,6 +74,7 @@ class Dispatcher:
         round_trip: float,
         may_tie: bool,
         maker: CopyMaker,
+        roster: Roster | None = None,
         beside: "Dispatcher | None" = None,
     ) -> None:
         """One that runs `beside` another in a process shares its jobs, outbox and trace."""
@@ -80,11 +82,12 @@ class Dispatcher:
         self._needed = needed
         self._probes = probes
         self._cancels = cancels
-        self._hangs_up = hangs_up and not cancels
         self._charges_everyone = charges_everyone
         self._round_trip = round_trip
         self._maker = maker
 
+        self.roster = roster
+        self.hangs_up = hangs_up and not cancels
         self.may_tie = may_tie  # whether a driver in virtual time should `share` its instants
         self.jobs: OpenJobs = OpenJobs() if beside is None else beside.jobs
         self.lengths = [0] * maker.servers  # copies sent and not back, plus DOWN during an outage
@@ -138,6 +141,8 @@ class Dispatcher:
 
     def begin(self, job: Job) -> None:
         """Have the policy place a job or an attempt."""
+        if self.roster is not None:
+            self.roster.screen(job)
         if self._probes:
             job.answers = {}
             for server in job.candidates:
@@ -193,9 +198,11 @@ class Dispatcher:
         """Send a copy that `place` didn't ask for."""
         if self._charges_everyone:
             raise ValueError("copies that go later need 'cancellation.charge: running'")
+        if self.roster is not None:
+            server = self.roster.redirect(job, server)
         if job.held > 0:
             job.held -= 1
-        if job.decided and self._hangs_up:
+        if job.decided and self.hangs_up:
             self.abandoned[server] += 1
         return self._send(job, server, False)
 
@@ -277,7 +284,10 @@ class Dispatcher:
 
     def _launch(self, job: Job, lengths: list[int]) -> None:
         job.placed = True
-        servers = self._place(job, lengths)
+        if self.roster is None:
+            servers = self._place(job, lengths)
+        else:
+            servers = self.roster.place(self._place, job, lengths, self._needed)
         pays_anyway = self._charges_everyone and len(servers) > 1
         for server in servers:
             self._send(job, server, pays_anyway)
@@ -371,7 +381,7 @@ class Dispatcher:
     def _count(self, job: Job, copy: Copy, elapsed: float, now: float) -> None:
         copy.counted = True
         job.pending -= 1
-        if job.decided and self._hangs_up:
+        if job.decided and self.hangs_up:
             self.abandoned[copy.server] -= 1
         won = False
         if copy.outcome != COMPLETED:
@@ -412,7 +422,7 @@ class Dispatcher:
         """`instant` is when the cause would have happened if links were free and clocks exact."""
         copy = job.first
         if not self._cancels:
-            while self._hangs_up and copy is not None:
+            while self.hangs_up and copy is not None:
                 if not copy.counted:
                     self.abandoned[copy.server] += 1
                 copy = copy.sibling

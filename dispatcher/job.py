@@ -32,7 +32,7 @@ class Job:
         "row", "dispatched", "sent", "first", "last", "held", "out", "pending", "started",
         "start", "succeeded", "cause", "decided", "completed", "done", "settled", "state",
         "answers", "attempts", "attempt_index", "dispatcher", "expires", "offset", "width",
-        "placed",
+        "placed", "used",
     )
     # fmt: on
 
@@ -83,6 +83,7 @@ class Job:
         self.expires = NEVER  # a timer from then on gives way to its time-out or deadline
         self.attempt_index = -1  # of an attempt: its key in its job's `attempts`
         self.offset = 0  # the index of an attempt's first copy
+        self.used: set[int] | None = None  # under `retry.elsewhere`: its earlier attempts' servers
         self.width = 0  # of a job: how far apart those are
 
     @property

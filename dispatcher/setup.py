@@ -13,6 +13,7 @@ from dispatcher.core import Dispatcher
 from dispatcher.feed import Layout
 from dispatcher.guard import HOOKS, Guard, warn_of_misspelt_hooks
 from dispatcher.policies import Policy
+from dispatcher.roster import Roster
 from dispatcher.system import System
 from dispatcher.ties import may_tie
 from servers.messages import NEVER
@@ -36,10 +37,21 @@ def recipe(system: System, seed: int) -> Callable[..., Dispatcher]:
         round_trip=2 * system.network.delay,
         may_tie=may_tie(system),
     )
+    parts = core, copy_maker(system), _client(system, layout), _roster(system)
+    return partial(_build, *parts, policy, system.pools, system.servers.slots, seed)
+
+
+def copy_maker(system: System) -> Callable[[], CopyMaker]:
+    layout = Layout(system)
     offsets = (layout.work, layout.lifetime, layout.delay, layout.lottery)
-    maker = partial(CopyMaker, system.servers.speed_list, *offsets, float(layout.fixed_delay or 0))
-    client = _client(system, layout)
-    return partial(_build, core, maker, client, policy, system.pools, system.servers.slots, seed)
+    return partial(CopyMaker, system.servers.speed_list, *offsets, float(layout.fixed_delay or 0))
+
+
+def _roster(system: System) -> Callable[[Any], Roster] | None:
+    if not (system.retry and system.retry.elsewhere):
+        return None
+    weights = [list(map(float, each)) for each in system.policy.first_choice(system) or ()]
+    return partial(Roster, system.pools, weights or None)
 
 
 def _client(system: System, layout: Layout) -> Callable[[Dispatcher], Client] | None:
@@ -53,6 +65,8 @@ def _client(system: System, layout: Layout) -> Callable[[Dispatcher], Client] | 
         timeout=retry.timeout or NEVER,
         deadline=retry.deadline or NEVER,
         waits=retry.waits(),
+        elsewhere=bool(retry.elsewhere),
+        remembers=retry.elsewhere is True,
         looks=[int(system.policy.looks(len(pool))) for pool in system.pools],
         width=layout.per_attempt,
         chances_offset=layout.chances,
@@ -70,6 +84,7 @@ def _build(
     core: Callable[..., Dispatcher],
     maker: Callable[[], CopyMaker],
     client: Callable[[Dispatcher], Client] | None,
+    roster: Callable[[Any], Roster] | None,
     template: Policy,
     pools: list[tuple[int, ...]],
     slots: int,
@@ -77,7 +92,8 @@ def _build(
     index: int = 0,
     beside: Dispatcher | None = None,
 ) -> Dispatcher:
-    dispatcher, policy = core(maker=maker(), beside=beside), template.fresh()
+    own_roster = roster(stream(seed, "other server", index)) if roster else None
+    dispatcher, policy = core(maker=maker(), roster=own_roster, beside=beside), template.fresh()
     guard = None if policy.built_in() else Guard(policy)
     most = [int(policy.most_copies(len(pool))) for pool in pools]
     context = Context(

@@ -17,6 +17,13 @@ def with_servers(system: System, **keys: Any) -> System:
     return system.model_copy(update={"servers": system.servers.model_copy(update=keys)})
 
 
+def without_pools(system: System) -> System:
+    """As if every job could use every server."""
+    workload = system.workload.model_copy(update={"classes": None})
+    policy = system.policy.model_copy(update={"groups": None})
+    return system.model_copy(update={"workload": workload, "policy": policy, "fanout": None})
+
+
 def at_load(system: System, load: float) -> System:
     arrivals = system.workload.arrivals.model_copy(update={"load": load, "rate": None})
     return with_arrivals(system, arrivals)

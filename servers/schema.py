@@ -198,7 +198,7 @@ class Cancellation(Section):
     charge: Literal["running", "everyone"] = "running"
     """With `everyone`, copies that complete pay Z too, if their job has several."""
     hangs_up: bool = False
-    """Under `when: never`: a pick doesn't count the copies whose answer is no longer awaited."""
+    """Under `when: never`: a pick or `jsq` doesn't count the copies that nobody waits for."""
 
     @model_validator(mode="after")
     def _something_to_charge(self) -> Self:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from testbed.commands.report import report
     from testbed.commands.reproduce.command import reproduce
     from testbed.commands.run import run, simulate
+    from testbed.commands.serve import serve
     from testbed.commands.sweep.command import sweep
     from testbed.errors import RunError
     from testbed.folder.result import Interrupted, Result, load
@@ -48,6 +49,7 @@ _HOMES = {
     "reproduce": "testbed.commands.reproduce.command",
     "run": "testbed.commands.run",
     "scenarios": "testbed.scenario.loading",
+    "serve": "testbed.commands.serve",
     "show": "testbed.scenario.loading",
     "simulate": "testbed.commands.run",
     "sweep": "testbed.commands.sweep.command",
@@ -71,6 +73,7 @@ __all__ = [
     "reproduce",
     "run",
     "scenarios",
+    "serve",
     "show",
     "simulate",
     "sweep",

@@ -55,6 +55,8 @@ def run_page(folder: Path, summary: Summary) -> Page:
         "lesser": [warning for warning in summary["warnings"] if warning not in grave],
         "step": answer.next_step(summary, folder.resolve()),
         "verdict": tables.overall_verdict(summary),
+        "conduct": answer.conduct_table(summary),
+        "changes": summary["through"]["changes"] if "through" in summary else [],
         "gain": tables.gain_table(summary),
         "outline": tables.outline(summary),
         "noise": tables.noise_line(summary),

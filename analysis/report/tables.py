@@ -16,7 +16,7 @@ from analysis.results.summary import (
     figure_of,
     has_failures,
 )
-from analysis.text.answer import WITH_FAILURES
+from analysis.text.answer import WITH_FAILURES, how_it_ran, program_name
 from analysis.text.figures import (
     MISSING,
     SOURCES,
@@ -77,8 +77,11 @@ def class_keys(summary: Summary, names: Sequence[str], metrics: Sequence[str]) -
 def outline(summary: Summary) -> str:
     """What kind of run it was, in a line."""
     jobs, warmup = summary["jobs"], summary["warmup"]["jobs"]
+    kind = f"{summary['engine'].capitalize()} run"
+    if through := summary.get("through"):
+        kind = f"A run {how_it_ran(through)}"
     told = [
-        f"{summary['engine'].capitalize()} run, {summary['status']}",
+        f"{kind}, {summary['status']}",
         counted(jobs["arrived"], "job") + (f" ({warmup:,} warm-up)" if warmup else ""),
     ]
     if (classes := len(summary["classes"])) > MOST_CLASSES:
@@ -115,7 +118,13 @@ def closing_table(summary: Summary, keys: Iterable[Key]) -> Table:
         ]
         rows.append(measured + (judged[0] if judged else [Cell(MISSING)] * 2))
         rows += [[Cell()] * 4 + cells for cells in judged[1:]]
-    return _three_answers("", rows, _how_to_read(summary, predictions))
+    table = _three_answers("", rows, _how_to_read(summary, predictions))
+    names = (
+        {"emulated": program_name(through), "noise": "gap"}
+        if (through := summary.get("through"))
+        else {}
+    )
+    return replace(table, headings=[names.get(heading, heading) for heading in table.headings])
 
 
 def gain_table(summary: Summary) -> Table:
@@ -164,7 +173,9 @@ def noise_line(summary: Summary) -> str | None:
     if noise["mean"] is None:
         return None
     spread = change_interval(noise["intervals"]["mean"])
-    line = f"Noise (emulated ÷ twin − 1) in the mean: {change(noise['mean'])}"
+    through = summary.get("through")
+    what = f"The gap ({program_name(through)}" if through else "Noise (emulated"
+    line = f"{what} ÷ twin − 1) in the mean: {change(noise['mean'])}"
     line += f" ({spread})." if spread else "."
     if explained is not None:
         line += f" The measured delays explain {explained:.0%} of it."
@@ -181,13 +192,14 @@ def side_by_side(summaries: Sequence[Summary], labels: Sequence[str]) -> Table:
         emulated, status = summary["engine"] != "twin", summary["status"]
         found, verdict = predictions_of(summary, "mean"), summary["verdict"]
         judged = Cell(verdict, tone=verdict)
-        if emulated and found:
+        if emulated and found and "through" not in summary:
             judged = twins_verdict(verdict, any(_is_far(summary, row) for row in found))
         if judged.tone == "agrees" and has_failures(summary):
             judged = replace(judged, detail="but jobs failed", tone="inconclusive")
+        about = [how_it_ran(summary["through"])] if "through" in summary else []
         rows.append(
             [
-                Cell(printable(label), "" if status == "complete" else status),
+                Cell(printable(label), ", ".join(about + [status] * (status != "complete"))),
                 measured_cell(figure_of(summary if emulated else None, "mean"), scale),
                 _noise_cell(summary, "mean", None),
                 measured_cell(figure_of(summary["twin"] if emulated else summary, "mean"), scale),
@@ -199,6 +211,8 @@ def side_by_side(summaries: Sequence[Summary], labels: Sequence[str]) -> Table:
     note = f"Mean response in {scale.name}, with 95% intervals."
     if any(summary["noise"]["mean"] is not None for summary in summaries):
         note += " Noise is emulated ÷ twin − 1."
+    if any("through" in summary for summary in summaries):
+        note += " With a real program, it holds whatever that does differently too."
     return _three_answers("run", rows, [note])
 
 
@@ -242,6 +256,7 @@ def delays_table(summary: Summary) -> Table:
         texts = [SOURCES.get(source, source), f"{delay['count']:,}", *map(wall_time, times)]
         rows.append([*map(Cell, texts), Cell(wall_time(delay["max_seconds"]))])
     note = "Wall-clock delays beyond the scenario's own. Stalls also count in their sources."
+    note += " All are our own, and none is the program's." * ("through" in summary)
     return Table(["delay", "count", "mean", "median", "p99", "longest"], rows, [note])
 
 

@@ -301,6 +301,44 @@ class Against(TypedDict):
     """Why `gain` is null."""
 
 
+AspectName = Literal[
+    "mean", "p99", "reliability", "copies", "delay", "backoff", "returns", "share", "unevenness",
+    "company", "passing",
+]  # fmt: skip
+
+
+class Aspect(TypedDict):
+    """One thing that a real program and its twin both do. `docs/proxies.md` explains each."""
+
+    name: AspectName
+    server: NotRequired[int]
+    measured: float | None
+    twin: float | None
+    difference: Figure
+    allowed: float | None
+    verdict: Verdict
+    excuse: NotRequired[Literal["lateness", "tipping"]]
+    """Why a difference that is sure isn't put down to the program."""
+
+
+class Through(TypedDict):
+    """The real program that took the dispatcher's place, and whether it does as its twin does."""
+
+    kind: Literal["program", "url", "client"]
+    name: str
+    version: str | None
+    arguments: list[str]
+    """Those of `testbed run` that name it."""
+    changes: list[str]
+    """Where it can't do as the scenario said, and what it and the twin did then."""
+    verdict: Verdict
+    jobs: int
+    """How many were compared."""
+    aspects: list[Aspect]
+    lateness_seconds: float
+    """What our own client and servers added to a request, on average."""
+
+
 class Summary(Figures):
     """The inherited figures are the run's own. All but utilisation are null if it was unstable."""
 
@@ -331,6 +369,8 @@ class Summary(Figures):
     """Null in a sweep's runs. This key and `setup` are absent from old summaries."""
     baseline: NotRequired[Against | None]
     """Null unless the scenario names one."""
+    through: NotRequired[Through]
+    """Only where a real program was the dispatcher."""
     verdict: Verdict
     """For `--check`: `model_verdict`, unless the run broke off or noise blurred it."""
     model_verdict: Verdict
@@ -381,6 +421,11 @@ def figure_of(figures: Figures | None, metric: str, job_class: str | None = None
 def against(summary: Summary) -> Against | None:
     """The comparison that a reader is shown."""
     return summary.get("baseline") or summary.get("one_copy")
+
+
+def is_served(summary: Summary) -> bool:
+    """Whether someone else's client sent the jobs."""
+    return "through" in summary and summary["through"]["kind"] == "client"
 
 
 def has_failures(summary: Summary) -> bool:

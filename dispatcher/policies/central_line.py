@@ -66,7 +66,10 @@ class CentralLine:
     def _send(self, job: Job) -> None:
         pool = self._pools[job.pool]
         server: int = next(iter(pool.idle if len(pool.idle) > 0 else pool.servers))
-        self._context.send(job, server)
+        if self._context.avoids(job, server):
+            others = [each for each in pool.idle if not self._context.avoids(job, each)]
+            server = others[0] if others else server
+        server = self._context.send(job, server).server
         for pool in self._pools_of[server]:
             pool.idle.pop(server, None)
             if self._context.is_idle(server):

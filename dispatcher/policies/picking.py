@@ -17,6 +17,7 @@ class Picker:
     """Different servers, at random."""
 
     def __init__(self, context: Context) -> None:
+        self._context = context
         self._lengths = context.lengths
         self._abandoned = context.abandoned
         self._pools = context.pools
@@ -41,6 +42,8 @@ class RoundRobin(Picker):
 
     def next_server(self, job: Job) -> int:
         pool, turn = self._pools[job.pool], self._turns[job.pool]
+        while self._context.avoids(job, pool[turn]):
+            turn = (turn + 1) % len(pool)
         self._turns[job.pool] = (turn + 1) % len(pool)
         return pool[turn]
 
@@ -54,7 +57,8 @@ class LeastRequest(Picker):
         best = unused.pop(0)
         if unused:
             other = unused.pop(0)
-            if self._awaited(other) < self._awaited(best):
+            better = self._awaited(other) < self._awaited(best) or self._context.avoids(job, best)
+            if better and not self._context.avoids(job, other):
                 best, other = other, best
             unused.append(other)
         return best
@@ -70,17 +74,24 @@ class TwoChoices(Picker):
         self._chances: list[float] = []
 
     def next_server(self, job: Job) -> int:
-        pool, used = self._pools[job.pool], [copy.server for copy in job.copies]
+        used = [copy.server for copy in job.copies]
         for _ in range(1 + FURTHER_PICKS):
-            if not self._chances:
-                self._chances = self._rng.random(1024).tolist()
-            best = pool[int(self._chances.pop() * len(pool))]
-            other = pool[int(self._chances.pop() * len(pool))]
+            best = self._draw(job)
+            other = self._draw(job)
             if self._awaited(other) < self._awaited(best):
                 best = other
             if best not in used:
                 break
         return best
+
+    def _draw(self, job: Job) -> int:
+        pool = self._pools[job.pool]
+        while True:
+            if not self._chances:
+                self._chances = self._rng.random(1024).tolist()
+            server = pool[int(self._chances.pop() * len(pool))]
+            if not self._context.avoids(job, server):
+                return server
 
 
 @final

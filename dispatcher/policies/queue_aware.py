@@ -76,7 +76,19 @@ class JoinShortestQueue(Policy):
 
     kind: Literal["jsq"] = "jsq"
 
+    _abandoned: Sequence[int] = ()
+
+    def on_start(self, context: Context) -> None:
+        if context.hangs_up and self.view == "local":
+            self._abandoned = context.abandoned
+
+    @classmethod
+    def holds_back(cls) -> bool:
+        return False
+
     def place(self, job: Job, lengths: Sequence[int]) -> list[int]:
+        if abandoned := self._abandoned:
+            return [min(job.candidates, key=lambda server: lengths[server] - abandoned[server])]
         return [min(job.candidates, key=lengths.__getitem__)]
 
     def most_copies(self, pool: int) -> int:

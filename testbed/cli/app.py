@@ -14,7 +14,7 @@ from testbed.host.console import aside, console, inert, tolerate_any_encoding
 from workloads.errors import InputError
 
 COMMANDS = (
-    *("run", "simulate", "predict", "report", "sweep", "advise", "fit", "reproduce"),
+    *("run", "simulate", "serve", "predict", "report", "sweep", "advise", "fit", "reproduce"),
     *("doctor", "monitor", "list", "show", "schema"),
 )
 

@@ -25,6 +25,11 @@ PortOption = Annotated[
     Option("--metrics-port", min=0, max=65535, help="Serve /metrics here. 0 picks a free port."),
 ]
 HostOption = Annotated[str, Option("--metrics-host", help="The address that serves /metrics.")]
+FirstPortOption = Annotated[
+    int | None,
+    Option("--port", min=0, max=65535, metavar="P", help="Server i answers HTTP on port P + i."),
+]
+ServersHostOption = Annotated[str, Option("--host", help="The address that the servers listen at.")]
 LingerOption = Annotated[
     float,
     Option("--linger", min=0, metavar="SECONDS", help="Keep the final metrics up for this long."),

@@ -23,8 +23,8 @@ def command(
     metric: options.MetricOption = None,
 ) -> None:
     """Run a scenario in the twin: the same logic in virtual time, with no timing noise."""
-    from testbed.commands.run import launch
     from testbed.engines.twin import Twin
+    from testbed.runs.launch import launch
     from testbed.scenario import load_scenario
 
     loaded = load_scenario(scenario, options.run_overrides(settings, baseline, metric))

@@ -72,12 +72,13 @@ def _print_details(run: Summary) -> None:
     print_table(tables.closing_table(run, keys))
     if len(classes) > MOST_CLASSES:
         say(f"The report has all {len(classes):,} classes.", "dim")
+    print_table(answer.conduct_table(run))
     print_table(tables.gain_table(run))
     console.print()
     say(tables.outline(run))
     if noise := tables.noise_line(run):
         say(noise)
-    for note in run["notes"]:
+    for note in [*(run["through"]["changes"] if "through" in run else ()), *run["notes"]]:
         say(f"Note: {note}", "dim")
     say(f"The verdict for --check: {tables.overall_verdict(run)}.")
 

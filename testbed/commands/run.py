@@ -1,30 +1,18 @@
 """`run` and `simulate`, as the API and the command line share them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, suppress
-from functools import cache, partial
-from math import isfinite
+from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
-from time import sleep
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import Any, Literal, overload
 
-from analysis.models import Prediction, predict
 from testbed.engines.engine import Engine
 from testbed.engines.twin import Twin
-from testbed.folder.facts import Facts
 from testbed.folder.result import Result
 from testbed.host.addresses import LOOPBACK
-from testbed.monitoring.progress import Observer
 from testbed.runs.bare import BareResult, simulate_bare
-from testbed.runs.execute import Watcher, execute
+from testbed.runs.launch import launch
 from testbed.scenario import Scenario, Source, load_scenario
 from workloads.errors import InputError
 from workloads.paths import user_path
-
-if TYPE_CHECKING:
-    from testbed.monitoring.endpoint import Endpoint
-    from testbed.monitoring.metrics import Metrics
 
 Baseline = str | Mapping[str, Any] | None
 """A policy, or the keys to change."""
@@ -42,13 +30,53 @@ def run(
     linger: float = 0.0,
     progress: bool = False,
     baseline: Baseline = None,
+    through: str | None = None,
+    config: str | PathLike[str] | None = None,
+    port: int | None = None,
+    host: str = LOOPBACK,
 ) -> Result:
-    """Run a scenario in Ray actors on the wall clock. `address` names an existing Ray cluster."""
+    """Run a scenario in Ray actors on the wall clock. `address` names an existing Ray cluster.
+
+    `through` puts a real program in the dispatcher's place: `nginx`, `haproxy` or `envoy`, with a
+    `config` of your own if you like, or the URL of one that points at the servers from `port` up.
+    """
     metrics = (metrics_host, metrics_port) if metrics_port is not None else None
     loaded = _loaded(scenario, overrides, baseline)
-    from testbed.engines.emulator.engine import Emulator
+    loaded, engine = on_the_clock(loaded, address, through, config, host, port, out)
+    return launch(loaded, engine, out, overwrite, metrics, linger, progress)
 
-    return launch(loaded, Emulator(address), out, overwrite, metrics, linger, progress)
+
+def on_the_clock(
+    scenario: Scenario,
+    address: str | None,
+    through: str | None,
+    config: str | PathLike[str] | None,
+    host: str,
+    port: int | None,
+    out: str | PathLike[str] | None,
+) -> tuple[Scenario, Engine]:
+    """The engine for `run`'s arguments, and the scenario as that can run it."""
+    if through is None:
+        given = {"config": config is not None, "port": port is not None, "host": host != LOOPBACK}
+        for name in (name for name, is_given in given.items() if is_given):
+            raise InputError(f"{name}: that is for a real program; name one with --through")
+        from testbed.engines.emulator.engine import Emulator
+
+        return scenario, Emulator(address)
+    from testbed.engines.proxied.middles import is_url, middle_for
+    from testbed.engines.proxied.through import ThroughProgram
+
+    if address is not None:
+        raise InputError("address: the program and the servers run on this machine; drop it")
+    if is_url(through) and not port:
+        raise InputError("port: say where the program at that URL looks for server 0, as in 9000")
+    if host != LOOPBACK and not is_url(through):
+        raise InputError("host: a program that we start finds the servers on loopback; drop it")
+    own = None if config is None else user_path(config)
+    if own and out is not None and own.resolve().parent == user_path(out).resolve():
+        raise InputError(f"config: the run could write over {own}; keep it outside the run folder")
+    middle = middle_for(scenario, through, own)
+    return middle.scenario, ThroughProgram(middle, host, port)
 
 
 @overload
@@ -102,87 +130,3 @@ def simulate(
 def _loaded(scenario: Source, overrides: Mapping[str, Any] | None, baseline: Baseline) -> Scenario:
     named = {} if baseline is None else {"baseline": baseline}
     return load_scenario(scenario, {**(overrides or {}), **named})
-
-
-def launch(
-    scenario: Scenario,
-    engine: Engine,
-    out: str | PathLike[str] | None,
-    overwrite: bool,
-    metrics: tuple[str, int | None] | None,
-    linger: float,
-    progress: bool,
-    *,
-    show: Callable[[Result], None] | None = None,
-) -> Result:
-    """Run once, with metrics at (host, port) if given. A port of None is the default, if free.
-
-    `show` gets the result before the metrics linger.
-    """
-    if not (isfinite(linger) and linger >= 0):
-        raise InputError(f"linger: {linger} is no number of seconds; use 0 or more")
-    with ExitStack() as stack:
-        endpoint = _open_endpoint(stack, *metrics) if metrics else None
-        watchers: list[Watcher] = []
-        if progress:
-            watchers.append(partial(_watch, endpoint))
-        elif endpoint:
-            watchers.append(partial(publish, endpoint))
-        folder = None if out is None else user_path(out)
-        stack.callback(engine.close)
-        result = execute(
-            scenario, engine, folder, last_run=True, overwrite=overwrite, watchers=watchers
-        )
-        if show:
-            show(result)
-        if endpoint:
-            sleep(linger)
-    return result
-
-
-def _open_endpoint(stack: ExitStack, host: str, port: int | None) -> "Endpoint":
-    from testbed.monitoring.endpoint import DEFAULT_PORT, Endpoint
-
-    if port is None:
-        with suppress(InputError):
-            return stack.enter_context(Endpoint(host, DEFAULT_PORT))
-    return stack.enter_context(Endpoint(host, port or 0))
-
-
-def _watch(
-    endpoint: "Endpoint | None", scenario: Scenario, facts: Facts, folder: Path, stack: ExitStack
-) -> Observer:
-    """A watcher that shows the run in the terminal, from the endpoint's counts if there is one."""
-    from testbed.monitoring.live_view import LiveView, announce
-    from testbed.monitoring.readings import Readings
-    from testbed.monitoring.timings import Timings
-
-    announce(scenario, facts, folder, endpoint.url if endpoint else None)
-    # The models can take a second or two. No timing loop may wait for them, and a twin run that
-    # is over before its first drawing needn't.
-    forecast, exact = cache(partial(predict, scenario)), facts.engine == "twin"
-    predictions = forecast().predictions if endpoint or not exact else []
-    if endpoint:
-        metrics = _published(endpoint, scenario, predictions)
-        return LiveView(metrics, Readings(scenario, metrics.timings, forecast, exact), stack)
-    timings = Timings(scenario, _seconds_per_unit(scenario), predictions, exact)
-    return LiveView(timings, Readings(scenario, timings, forecast, exact), stack)
-
-
-def publish(endpoint: "Endpoint", scenario: Scenario, *_: Facts | Path | ExitStack) -> Observer:
-    """A watcher that shows the run's metrics at an endpoint."""
-    return _published(endpoint, scenario, predict(scenario).predictions)
-
-
-def _published(
-    endpoint: "Endpoint", scenario: Scenario, predictions: Sequence[Prediction]
-) -> "Metrics":
-    from testbed.monitoring.metrics import Metrics
-
-    metrics = Metrics(scenario, _seconds_per_unit(scenario), predictions)
-    endpoint.publish(metrics)
-    return metrics
-
-
-def _seconds_per_unit(scenario: Scenario) -> float:
-    return 1.0 if scenario.run.time_unit == "auto" else scenario.run.time_unit

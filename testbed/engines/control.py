@@ -125,9 +125,13 @@ class RunControl:
             block = self._rewrite(block) if self._rewrite else block
             self.watch.expect(block)
             if self._dispatcher is None or (block := block.only(self._dispatcher)):
-                self._coming.append(arrival_rows(block))
+                self.expect(arrival_rows(block))
                 return block
         return None
+
+    def expect(self, arrivals: Rows) -> None:
+        """Note the next jobs to arrive."""
+        self._coming.append(arrivals)
 
     def record(self, batch: Batch, lengths: Sequence[int] | Rows) -> None:
         """Pass on what the dispatcher has learnt."""

@@ -17,6 +17,8 @@ class Engine(Protocol):
     name: ClassVar[EngineName]
     exact: ClassVar[bool]
     """Whether everything happens exactly when it is due."""
+    open_ended: ClassVar[bool]
+    """Whether someone else sends the jobs, so that the scenario's arrivals say nothing."""
 
     def prepare(self, scenario: Scenario, facts: Facts, meanwhile: Chore | None = None) -> Scenario:
         """Get ready, and return the scenario as it will run. Raises InputError if it can't.

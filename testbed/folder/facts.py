@@ -5,7 +5,7 @@ import shlex
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, ValidationError
 
@@ -48,6 +48,21 @@ def this_machine() -> dict[str, Any]:
     return {"system": platform.platform(), "processor": platform.machine(), "cores": usable_cores()}
 
 
+class Through(BaseModel):
+    """The real program that took the dispatcher's place."""
+
+    kind: Literal["program", "url", "client"]
+    """One that we started, one that was running, or whatever called `testbed serve`."""
+    name: str
+    version: str | None = None
+    arguments: list[str] = []
+    """Those of `testbed run` that name it."""
+    changes: list[str] = []
+    """Where it can't do as the scenario said. The folder's scenario has what it does."""
+    files: list[Annotated[str, Field(pattern=r"^[\w-]+\.\w+$")]] = []
+    """Its own in the run folder."""
+
+
 class Facts(BaseModel):
     """The contents of facts.json. It is first written as if the run were to be killed."""
 
@@ -67,6 +82,7 @@ class Facts(BaseModel):
     """Each server actor's node, and its clock's offset and uncertainty at the start and end."""
     repeatable: bool = True
     """Whether the policy chose alike in two passes over the same jobs."""
+    through: Through | None = None
     notes: list[str] = []
     note_codes: dict[str, NoteCode] | None = None
     """By note, where that isn't `engine`. None in an old folder."""
@@ -76,6 +92,11 @@ class Facts(BaseModel):
     @classmethod
     def before_a_run(cls, engine: EngineName) -> "Facts":
         return cls(engine=engine, reason_code="killed", note_codes={})
+
+    @property
+    def served(self) -> bool:
+        """Whether the jobs were someone else's to send."""
+        return self.through is not None and self.through.kind == "client"
 
     def note(self, text: str, code: NoteCode) -> None:
         self.notes.append(text)

@@ -18,8 +18,11 @@ FACTS = "facts.json"
 JOURNAL = "journal.bin"
 SPARE = "spare.bin"
 STREAMS = "dispatchers.parts"
+ACCESS_LOG = "access.log"
+PROGRAM_LOG = "program.log"
+SCRATCH = "program.tmp"
 # Facts go last, so that a folder that is half cleared can still be told to be a run's.
-CONTENTS = (SUMMARY, REPORT, JOBS, COPIES, STREAMS, JOURNAL, SPARE, SCENARIO, FACTS)
+CONTENTS = (SUMMARY, REPORT, JOBS, COPIES, STREAMS, SCRATCH, JOURNAL, SPARE, SCENARIO, FACTS)
 RAY_CACHE = "working_dir_files"
 """Where Ray unpacks a job's `--working-dir`. It deletes such copies when it needs the room."""
 
@@ -96,7 +99,8 @@ def disk_is_full(folder: Path, error: OSError) -> str:
 
 def tidy(folder: Path) -> None:
     """Remove the working files that whole tables make needless, and drafts that a kill left."""
-    shutil.rmtree(folder / STREAMS, ignore_errors=True)
+    for name in STREAMS, SCRATCH:
+        shutil.rmtree(folder / name, ignore_errors=True)
     for name in (*CONTENTS, f"{JOBS}/*.parquet", f"{COPIES}/*.parquet"):
         for draft in folder.glob(str(draft_of(Path(name)))):
             with suppress(OSError):

@@ -3,7 +3,7 @@
 import fcntl
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from operator import call
 from pathlib import Path
 
@@ -37,6 +37,21 @@ def exclusive(folder: Path) -> Iterator[None]:
         os.close(handle)
 
 
+def _programs_files(folder: Path) -> list[str]:
+    """A file with a name like nginx.conf is an earlier run's only if that run says so."""
+    with suppress(InputError):
+        if through := read_facts(folder).through:
+            return through.files
+    return []
+
+
+def refuse_to_replace(folder: Path, names: list[str]) -> None:
+    """Raise InputError if a run would write over a file that the user put in the folder."""
+    for name in set(names).difference(_programs_files(folder)):
+        if (folder / name).exists():
+            raise InputError(f"the run would replace your {folder / name}; move it, or rename it")
+
+
 class Recorder:
     """A sink that writes to a run folder. After `failure` it only gathers rows, for `close`."""
 
@@ -48,6 +63,8 @@ class Recorder:
         self._facts = facts
         self._scenario = scenario
         self.failure: str | None = None
+        for name in _programs_files(folder):
+            (folder / name).unlink(missing_ok=True)
         clear(folder)
         write_facts(folder, facts)
         write_scenario(folder, scenario)
@@ -101,7 +118,8 @@ def _finish(folder: Path, scenario: Scenario, facts: Facts) -> None:
         merge(streams, folder, scenario, jobs, lost)
     else:
         unfinished.append(empty_journal(folder, scenario))
-    if ended and (any(unfinished) or count_rows(folder, JOBS) < scenario.jobs):
+    planned = 0 if facts.served else scenario.jobs
+    if ended and (any(unfinished) or count_rows(folder, JOBS) < planned):
         facts.status, facts.reason = "interrupted", "the run's last rows could not be written"
         facts.reason_code = "disk"
         write_facts(folder, facts)

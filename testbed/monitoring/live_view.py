@@ -29,9 +29,14 @@ def announce(scenario: Scenario, facts: Facts, folder: Path, metrics_url: str | 
     unit, length = scenario.run.time_unit, ""
     if facts.engine == "emulator" and unit != "auto":
         length = f", about {scenario.jobs / scenario.rate * unit:,.0f} s"
-    jobs = counted(scenario.jobs, "job")
-    aside(f"{scenario.name}: {jobs} in the {facts.engine}{length}, to {folder}", whole=[folder])
-    for note in [*facts.notes, *([f"metrics: {metrics_url}"] if metrics_url else [])]:
+    through = facts.through
+    where = f"through {through.name}" if through else f"in the {facts.engine}"
+    what = f"{counted(scenario.jobs, 'job')} {where}{length}"
+    if facts.served:
+        what = counted(scenario.servers.count, "server")
+    aside(f"{scenario.name}: {what}, to {folder}", whole=[folder])
+    notes = [*(through.changes if through else ()), *facts.notes]
+    for note in [*notes, *([f"metrics: {metrics_url}"] if metrics_url else [])]:
         aside(f"  {note}", "dim")
 
 
@@ -91,9 +96,11 @@ def panel(readings: Readings, width: int, only_ascii: bool) -> Text:
 
 def _bar(readings: Readings, width: int, only_ascii: bool) -> Text:
     words = readings.progress()
+    if (share := readings.share_done) is None:
+        return Text(words)
     # In steps of ten, so that the bar keeps its length as the numbers grow.
     length = min(_BAR_WIDTH, max(width - len(words) - 1, 0) // 10 * 10)
-    done, (full, empty) = int(length * readings.share_done), "#-" if only_ascii else "━─"
+    done, (full, empty) = int(length * share), "#-" if only_ascii else "━─"
     rest = empty * (length - done) + " " * bool(length)
     return Text.assemble((full * done, "cyan"), (rest, "dim"), words)
 

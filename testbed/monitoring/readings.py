@@ -41,8 +41,15 @@ class Readings:
     """A run's figures as of the last `mark`. It counts nothing itself, and reads `timings`."""
 
     def __init__(
-        self, scenario: Scenario, timings: Timings, forecast: Callable[[], Forecast], exact: bool
+        self,
+        scenario: Scenario,
+        timings: Timings,
+        forecast: Callable[[], Forecast],
+        exact: bool,
+        endless: bool = False,
     ) -> None:
+        """An `endless` run has no planned number of jobs."""
+        self._endless = endless
         self._scenario, self._timings = scenario, timings
         self._forecast, self._exact = forecast, exact
         self._recent = deque([_Mark(0.0, 0.0, 0, 0, 0, 0)])
@@ -55,12 +62,14 @@ class Readings:
             recent.popleft()
 
     @property
-    def share_done(self) -> float:
-        return self._recent[-1].decided / self._scenario.jobs
+    def share_done(self) -> float | None:
+        return None if self._endless else self._recent[-1].decided / self._scenario.jobs
 
     def progress(self) -> str:
         """The jobs that have ended, and how long the rest take at the pace so far."""
         last, jobs = self._recent[-1], self._scenario.jobs
+        if self._endless:
+            return f"{counted(last.decided, 'job')} so far"
         text = f"{last.decided:,} of {counted(jobs, 'job')}"
         if not 0 < last.decided < jobs:
             return text

@@ -1,42 +1,29 @@
 """Running an installed Prometheus and Grafana on loopback, for as long as this process lives.
 
-When it ends, even by `kill -9`, they and whatever they started get SIGTERM, and SIGKILL
-`STOP_SECONDS` later. Nothing is downloaded: a Grafana that lacks its Prometheus plugin gets a
-warning with the command that installs it.
+Nothing is downloaded: a Grafana that lacks its Prometheus plugin gets a warning with the command
+that installs it.
 """
 
 import os
 import shlex
 import shutil
-import signal
 import socket
 import subprocess
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 from testbed.host.addresses import LOOPBACK
+from testbed.host.processes import tethered
 from workloads.errors import InputError
 
 PROMETHEUS_PORT = 9090
 GRAFANA_PORT = 3000
 START_SECONDS = 120
 STOP_SECONDS = 10
-
-# Once its input closes, asks the process group $1 to end, and kills it after $2 tenths of a second.
-_END_GROUP = """
-exec >/dev/null 2>&1
-read line
-kill -s TERM -- "-$1"
-left=$2
-while kill -s 0 -- "-$1"; do
-    [ $((left -= 1)) -gt 0 ] || { kill -s KILL -- "-$1"; exit; }
-    command -p sleep 0.1
-done
-"""
 
 
 class ServiceError(RuntimeError):
@@ -195,40 +182,12 @@ class Running:
 def started(service: Service, folder: Path) -> Iterator[Running]:
     """Run a service until the block ends, with its log in `folder`."""
     log = folder / f"{service.name.lower()}.log"
-    try:
-        with log.open("ab") as output:
-            process = subprocess.Popen(
-                service.command,
-                env={**os.environ, **service.environment},
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=subprocess.STDOUT,
-                start_new_session=True,
-            )
-    except OSError as error:
-        raise ServiceError(f"{service.name} didn't start: {error}") from None
-    try:
-        with _tether(process):
-            yield Running(service, process, log)
-    finally:
-        with suppress(ProcessLookupError, PermissionError):  # macOS refuses a group of zombies.
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-
-
-@contextmanager
-def _tether(leader: subprocess.Popen[bytes]) -> Iterator[None]:
-    """End a process group with the block, or when this process is killed outright.
-
-    The leader may be a wrapper script, which dies at once while its server still saves its data.
-    """
-    command = ["/bin/sh", "-c", _END_GROUP, "sh", str(leader.pid), str(10 * STOP_SECONDS)]
-    shell = subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
-    try:
-        yield
-    finally:
-        assert shell.stdin
-        shell.stdin.close()
-        with suppress(subprocess.TimeoutExpired):
-            leader.wait(STOP_SECONDS)  # Until it is reaped, it counts as one of the group.
-        shell.wait()
+    environment = {**os.environ, **service.environment}
+    with ExitStack() as stack:
+        try:
+            with log.open("ab") as output:
+                how = {"env": environment, "stdout": output, "stderr": subprocess.STDOUT}
+                process = stack.enter_context(tethered(service.command, STOP_SECONDS, **how))
+        except OSError as error:
+            raise ServiceError(f"{service.name} didn't start: {error}") from None
+        yield Running(service, process, log)

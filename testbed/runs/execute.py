@@ -9,13 +9,14 @@ from pathlib import Path
 from time import monotonic, sleep
 
 from analysis.stability import OverloadWatch
+from analysis.stability.assessment import UNTESTED
 from testbed.engines.control import RunControl
 from testbed.engines.engine import Engine
 from testbed.engines.twin.trials import repeats_itself, stability_of
 from testbed.errors import RunError
 from testbed.folder.facts import Facts
 from testbed.folder.files import check_free, claim
-from testbed.folder.recorder import Recorder, exclusive
+from testbed.folder.recorder import Recorder, exclusive, refuse_to_replace
 from testbed.folder.result import Interrupted, Result
 from testbed.host.background import Background
 from testbed.monitoring.progress import Observer
@@ -80,13 +81,15 @@ def execute(
     facts = Facts.before_a_run(engine.name)
     scenario = scenario.with_jobs(scenario.jobs)
     facts.repeatable = repeats_itself(scenario, scenario.seed, scenario.jobs)
-    stability = cache(partial(stability_of, scenario, scenario.jobs))
-    if scenario.run.precision:
+    trial = partial(stability_of, scenario, scenario.jobs)
+    stability = cache(lambda: UNTESTED if engine.open_ended else trial())
+    if scenario.run.precision and not engine.open_ended:
         scenario = with_settled_length(scenario, stability())
     scenario = engine.prepare(scenario, facts, meanwhile=stability)
     stability()  # A trial in mid-run would keep the dispatcher waiting for its jobs.
     watch = OverloadWatch(scenario, stability, engine.exact)
     folder = claim(out, scenario.name, overwrite)
+    refuse_to_replace(folder, facts.through.files if facts.through else [])
     try:
         with exclusive(folder):
             signalled, raised = _record(scenario, engine, folder, facts, watchers, watch)
@@ -100,7 +103,7 @@ def execute(
         ) from None
     except KeyboardInterrupt:
         raise KeyboardInterrupt(f"`testbed report {folder}` finishes the run folder") from None
-    if signalled:
+    if signalled and not engine.open_ended:
         raise Interrupted(result)
     if raised:
         raise type(raised)(f"{raised}\nThe run so far is in {folder}") from raised

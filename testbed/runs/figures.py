@@ -171,7 +171,8 @@ def _examine_emulated(
     replays = reference_twins.Replays(reference, scenario, delays, facts.actors, replayed)
     emulated, clean = pairing.early_responses
     explanation = explain(emulated, clean, partial(replays.added, window=pairing.early), replayed)
-    return replace(found, explanation=explanation)
+    noise = replace(found.noise, confounded=facts.through is not None)
+    return replace(found, noise=noise, explanation=explanation)
 
 
 def _pair(

@@ -10,6 +10,7 @@ from analysis.measure.verdicts import headline, judge
 from analysis.models import Forecast, predict
 from analysis.results.summary import LONG_TWIN, Summary, write_summary
 from analysis.stability import Stability
+from analysis.stability.assessment import UNTESTED
 from analysis.traces import usage
 from dispatcher.feed import Layout
 from testbed.engines.twin import stability_of
@@ -19,7 +20,9 @@ from testbed.runs.baselines import against_baseline, against_one_copy
 from testbed.runs.figures import RunFigures, examine, examine_alone
 from testbed.runs.noise import noise_of
 from testbed.runs.reference_twins import LongTwin, run_long_twin
+from testbed.runs.served import as_served
 from testbed.runs.summary import Extras, jobs_needed, summary_of
+from testbed.runs.through import through_of
 from testbed.scenario import Scenario
 from workloads.errors import InputError
 
@@ -48,7 +51,11 @@ def summarise(
 
 
 def _summarise(folder: Path, scenario: Scenario, known: Stability | None, brief: bool) -> Summary:
-    facts, forecast = read_facts(folder), predict(scenario, more=scenario.run.wanted_metrics)
+    facts = read_facts(folder)
+    if facts.served:
+        scenario, forecast, known = as_served(folder, scenario), Forecast(), UNTESTED
+    else:
+        forecast = predict(scenario, more=scenario.run.wanted_metrics)
     stability = known or stability_of(scenario, scenario.jobs, forecast)
     mistakes: list[str] = []
 
@@ -74,8 +81,9 @@ def _summarise(folder: Path, scenario: Scenario, known: Stability | None, brief:
         races=_races(folder, scenario),
         noise=in_twin(of_run, found.twin) or of_run(None),
         longer=longer,
-        one_copy=None if brief else in_twin(against_one_copy, *run),
+        one_copy=None if brief or facts.served else in_twin(against_one_copy, *run),
         baseline=in_twin(against_baseline, *run) if scenario.baseline else None,
+        through=in_twin(through_of, *run) or through_of(*run, judged=False),
         mistakes=mistakes,
     )
     return summary_of(scenario, facts, stability, forecast, found, extras)

@@ -14,6 +14,7 @@ from analysis.results.summary import (
     NoteCode,
     Precision,
     Summary,
+    Through,
     TwinFigures,
     Verdict,
     Wall,
@@ -46,6 +47,7 @@ class Extras:
     longer: LongTwin | None = None
     one_copy: Against | None = None
     baseline: Against | None = None
+    through: Through | None = None
     mistakes: Sequence[str] = ()
     """Those of a user's policy, for which a twin run is left out."""
 
@@ -66,6 +68,8 @@ def summary_of(
     model_verdict = overall(row["verdict"] for row in headline(rows))
     unit = found.delays.seconds_per_unit if found.delays else None
     noise = extras.noise or found.noise.as_json(None, tolerance, None)
+    if extras.through:  # The gap to the twin is then the program's, as much as the clock's.
+        noise["verdict"] = extras.through["verdict"]
     same_jobs = twin.of("mean").value
     if found.twin_share:
         noise["twin_share"] = found.twin_share
@@ -110,7 +114,7 @@ def summary_of(
             trending=found.run.trending,
         ),
         wall=_wall(facts, found.counts["arrived"]),
-        **found.run.as_json(),
+        **found.run.as_json(),  # type: ignore[typeddict-item]
         races=extras.races,
         twin=_twin_figures(found.twin, scenario.seed),
         long_twin=_twin_figures(long_twin, longer.seed) if longer else None,
@@ -123,6 +127,8 @@ def summary_of(
         versions=facts.versions,
         machine=facts.machine,
     )
+    if extras.through:
+        _name_the_program(summary, extras.through)
     summary["answer"], summary["warnings"] = answer.answer(summary), answer.warnings(summary)
     summary["warnings"][:0] = [f"{warning}." for warning in scenario.workload.warnings]
     if extras.mistakes and facts.reason_code != "policy-error":
@@ -131,6 +137,20 @@ def summary_of(
     if not facts.repeatable:
         summary["warnings"].insert(0, _NOT_REPEATABLE)
     return summary
+
+
+def _name_the_program(summary: Summary, through: Through) -> None:
+    summary["through"] = through
+    # The program is what is on trial, so theory needn't be settled as well.
+    if through["verdict"] == "disagrees" or (summary["status"], summary["verdict"]) == (
+        "complete",
+        "inconclusive",
+    ):
+        summary["verdict"] = through["verdict"]
+    for tail in summary["tails"]:
+        tail["name"] = (
+            answer.program_name(through) if tail["source"] == "emulator" else tail["name"]
+        )
 
 
 def jobs_needed(rows: list[JudgedPrediction]) -> int | None:

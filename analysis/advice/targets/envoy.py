@@ -1,31 +1,19 @@
-"""Envoy's `hedge_on_per_try_timeout`, after its `router.cc` and `retry_state_impl.cc`.
+"""Envoy's `hedge_on_per_try_timeout`: the options worth trying, and their traps.
 
-The defaults are from its `resource_manager_impl.h` and `backoff_strategy.cc`, and `two-choices`
-from its least-request balancer. `dispatchers.count` stands for the proxies, or under round-robin
-for their worker threads. Outlier detection is left out.
+The defaults are from its `resource_manager_impl.h`. `dispatchers.count` stands for the proxies, or
+under round-robin for their worker threads.
 """
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
-
-import yaml
+from typing import ClassVar
 
 from analysis.advice.options import Keys, Option
-from analysis.advice.targets.target import MILLISECOND, Target, seconds
-from dispatcher.client_schema import Concurrency
+from analysis.advice.targets.target import Target
+from analysis.programs import envoy
+from dispatcher.client_schema import Concurrency, Retry
 from dispatcher.policies.hedge import Hedge
-from dispatcher.policies.picking import FURTHER_PICKS
+from dispatcher.variants import without_pools
 
-_BALANCERS = {"random": "RANDOM", "round-robin": "ROUND_ROBIN", "two-choices": "LEAST_REQUEST"}
-_PREVIOUS_HOSTS = {
-    "name": "envoy.retry_host_predicates.previous_hosts",
-    "typed_config": {
-        "@type": "type.googleapis.com/"
-        "envoy.extensions.retry.host.previous_hosts.v3.PreviousHostsPredicate"
-    },
-}
-_RETRY_ON = "5xx,retriable-status-codes,unavailable,resource-exhausted"
-"""Any other answer wins. gRPC's errors come with a status of 200, so `5xx` misses them."""
 _BREAKERS = 1024
 """Its default for the connections and the requests of a cluster."""
 _OF_SPARE_SLOTS = (1, 0.5, 0.25)
@@ -33,18 +21,14 @@ _OF_SPARE_SLOTS = (1, 0.5, 0.25)
 
 
 class Envoy(Target):
-    """A hedge is a retry that spares the copy before it.
-
-    By default it also waits out a backoff, and needs one of a cluster's three places for retries.
-    The config lifts the first, and replaces the second with the hedge's budget.
-    """
+    """Its config comes from the translator that `run --through` uses."""
 
     key = "envoy"
     title = "Envoy"
     language = "yaml"
     most_copies = 5
     picks: ClassVar = {
-        **{pick: pick for pick in _BALANCERS},
+        **{pick: pick for pick in ("random", "round-robin", "two-choices")},
         "least-request": "two-choices",
         "same-server": "random",
     }
@@ -77,33 +61,17 @@ class Envoy(Target):
             )
 
     def config(self, option: Option) -> str:
-        route: dict[str, Any] = {"timeout": seconds(self.timeout)} if self.timeout else {}
-        cluster: dict[str, Any] = {"lb_policy": _BALANCERS[self.pick]}
-        if option.delay:
-            route["hedge_policy"] = {"hedge_on_per_try_timeout": True}
-            route["retry_policy"] = self._retry_policy(option.copies, option.delay)
-            cluster["circuit_breakers"] = {"thresholds": [{"retry_budget": _retry_budget(option)}]}
-        parts = {"In the route's `route:`, beside `cluster:`": route, "In the cluster": cluster}
-        return "\n".join(
-            f"# {place}\n{yaml.safe_dump(keys, sort_keys=False, width=200)}"
-            for place, keys in parts.items()
-            if keys
-        ).rstrip()
-
-    def _retry_policy(self, copies: int, delay: float) -> dict[str, Any]:
-        # A backoff is a whole number of milliseconds below the interval, so this one is 0.
-        backoff = dict.fromkeys(("base_interval", "max_interval"), seconds(MILLISECOND))
-        policy = {
-            "retry_on": _RETRY_ON,
-            "retriable_status_codes": [429],
-            "num_retries": copies - 1,
-            "per_try_timeout": seconds(delay),
-            "retry_back_off": backoff,
+        """The scenario's retries are the caller's, so Envoy gets one call of theirs."""
+        policy = option.system.policy.model_copy(update={"d": option.copies})
+        keys = {"policy": policy, "retry": Retry(timeout=self.timeout)}
+        one_call = option.system.model_copy(update=keys)
+        proxy = envoy.Envoy(without_pools(one_call))
+        parts = {
+            "In the route's `route:`, beside `cluster:`": proxy.route(),
+            "In the cluster": proxy.cluster(),
         }
-        if self.pick != "round-robin":
-            policy["retry_host_predicate"] = [_PREVIOUS_HOSTS]
-            policy["host_selection_retry_max_attempts"] = FURTHER_PICKS
-        return policy
+        blocks = (f"# {place}\n{envoy.as_yaml(keys)}" for place, keys in parts.items() if keys)
+        return "\n".join(blocks).rstrip()
 
     def traps(self, option: Option) -> Iterator[str]:
         if option.replicates:
@@ -159,15 +127,3 @@ class Envoy(Target):
                 "budget_percent is no cap on extra requests. A hedge gives its place back after "
                 "one per_try_timeout, so in a long backlog every request is hedged."
             )
-
-
-def _retry_budget(option: Option) -> dict[str, Any]:
-    """A request takes one place at most, so 100% refuses none."""
-    budget = option.budget
-    if not isinstance(budget, Concurrency):
-        return {"budget_percent": {"value": 100}}
-    percent = round(100 * budget.share, 9)
-    return {
-        "budget_percent": {"value": int(percent) if percent.is_integer() else percent},
-        "min_retry_concurrency": budget.minimum,
-    }

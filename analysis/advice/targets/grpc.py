@@ -11,7 +11,8 @@ from typing import Any, ClassVar
 
 from analysis.advice.delays import DelaySearch
 from analysis.advice.options import Option
-from analysis.advice.targets.target import MILLISECOND, Target, seconds
+from analysis.advice.targets.target import MILLISECOND, Target
+from analysis.programs.envoy import seconds
 from dispatcher.policies.hedge import Hedge
 from workloads.phrases import counted, shown
 

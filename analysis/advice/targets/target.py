@@ -145,8 +145,3 @@ class Target(ABC):
                 "You said that servers stop work on a cancel. Most handlers run on unless they are "
                 "written to check, so make sure of yours."
             )
-
-
-def seconds(time: float) -> str:
-    """A protobuf Duration."""
-    return f"{time:.9f}".rstrip("0").rstrip(".") + "s"

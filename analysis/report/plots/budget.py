@@ -13,7 +13,11 @@ def budget_plot(summary: Summary) -> Plot | None:
     parts = (
         ("model error", None if budget["reference"] == LONG_TWIN else budget["model"], INK),
         ("sampling error", budget["sampling"], BLUE),
-        ("timing noise", budget["noise"] if emulated else None, RED),
+        (
+            "program and noise" if "through" in summary else "timing noise",
+            budget["noise"] if emulated else None,
+            RED,
+        ),
     )
     known = [(name, value, colour) for name, value, colour in parts if value is not None]
     mean = summary["response"]["mean"]["value"]
@@ -53,7 +57,7 @@ def budget_plot(summary: Summary) -> Plot | None:
 def sources_plot(summary: Summary) -> Plot | None:
     """The share of the noise that each source's delays reproduce."""
     budget = summary["budget"]
-    if budget["explained"] is None:
+    if budget["explained"] is None or "through" in summary:
         return None
     bars = [
         Bar(SOURCES.get(source, source), share, f"{share:z.0%}", ORANGE)

@@ -3,6 +3,7 @@
 from analysis.text.answer.cautions import grave_notes, grave_warnings, warnings
 from analysis.text.answer.lines import WITH_FAILURES, Line, answer, checks, findings, what_ran
 from analysis.text.answer.next_step import Step, next_step
+from analysis.text.answer.program import conduct_table, how_it_ran, program_name
 
 __all__ = [
     "WITH_FAILURES",
@@ -10,10 +11,13 @@ __all__ = [
     "Step",
     "answer",
     "checks",
+    "conduct_table",
     "findings",
     "grave_notes",
     "grave_warnings",
+    "how_it_ran",
     "next_step",
+    "program_name",
     "warnings",
     "what_ran",
 ]

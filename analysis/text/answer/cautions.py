@@ -6,7 +6,7 @@ from analysis.measure.measurement import HEAVY_TAIL, NO_STEADY_STATE, UNFINISHED
 from analysis.measure.noise.delays import SERVER_ACTOR
 from analysis.results.metrics import USUAL
 from analysis.results.older import note_codes
-from analysis.results.summary import Summary, by_metric, figure_of
+from analysis.results.summary import Summary, by_metric, figure_of, is_served
 from analysis.stability.assessment import NEAR_THE_LIMIT
 from analysis.statistics import Estimate
 from analysis.statistics.means import TOO_FEW
@@ -39,10 +39,12 @@ def grave_warnings(summary: Summary) -> list[str]:
 
 
 def grave_notes(summary: Summary) -> list[str]:
-    """Those on real work, which say why requests failed and what the twin had to estimate."""
+    """Those on real work or a real program: what went wrong, and what the twin had to change."""
     setup = summary.get("setup")
     real = setup and setup["work"] != "timer" and summary["engine"] != "twin"
     coded = zip(summary["notes"], note_codes(summary), strict=True)
+    if through := summary.get("through"):
+        return [*through["changes"], *(note for note, code in coded if code == "engine")]
     return [note for note, code in coded if real and code != "auto"]
 
 
@@ -66,7 +68,7 @@ def _about_the_run(summary: Summary) -> Iterator[str]:
     ):
         why = sentences(known["reason"])
         yield f"The system may be unstable. {why} A higher run.jobs may tell."
-    if summary["status"] == "unstable" and summary["twin"]:
+    if summary["status"] == "unstable" and summary["twin"] and "through" not in summary:
         yield "The twin got through the same jobs, so this machine's delays may be the cause."
     if jobs["lost"]:
         lost = f"{counted(jobs['lost'], 'job')} {'was' if jobs['lost'] == 1 else 'were'} lost"
@@ -81,7 +83,7 @@ def _about_the_run(summary: Summary) -> Iterator[str]:
 
 def _about_the_twins_failures(summary: Summary) -> Iterator[str]:
     """A gap within the tolerance may still be many times the failures."""
-    if not summary["twin"] or summary["status"] != "complete":
+    if not summary["twin"] or summary["status"] != "complete" or "through" in summary:
         return
     ours, theirs = summary["reliability"]["value"], summary["twin"]["reliability"]["value"]
     if ours is None or theirs is None:
@@ -102,7 +104,7 @@ def _about_overload(summary: Summary) -> Iterator[str]:
         if noise["bottleneck"] == SERVER_ACTOR:
             who, remedy = (
                 "A server actor fell behind",
-                ", or run.actors if there are cores to spare",
+                ", or run.actors if there are cores to spare" * ("through" not in summary),
             )
         clock = " on the wall clock" if summary.get("unit") else ""
         yield (
@@ -163,9 +165,14 @@ def _about_the_figures(summary: Summary) -> Iterator[str]:
             f"mean's interval is meaningless. {percentiles}"
         )
     if doubts["mean"] == NO_STEADY_STATE:
+        cause = (
+            "a client's own arrivals"
+            if is_served(summary)
+            else "replayed arrivals or scheduled faults"
+        )
         yield (
-            "With replayed arrivals or scheduled faults the figures describe these jobs, and no "
-            "steady state. Their intervals are only a guide."
+            f"With {cause} the figures describe these jobs, and no steady state. Their intervals "
+            "are only a guide."
         )
     yield from _about_precision(summary)
 
@@ -175,7 +182,8 @@ def _about_the_length(summary: Summary) -> Iterator[str]:
         metric: figure.get("doubt") for metric, figure in by_metric(summary["response"]).items()
     }
     if short := [name_of(m) for m in USUAL if doubts[m] == TOO_FEW]:
-        yield f"Too few jobs for a trustworthy interval of: {', '.join(short)}. Raise run.jobs."
+        remedy = "Send more" if is_served(summary) else "Raise run.jobs"
+        yield f"Too few jobs for a trustworthy interval of: {', '.join(short)}. {remedy}."
 
 
 def _about_precision(summary: Summary) -> Iterator[str]:

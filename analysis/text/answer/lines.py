@@ -12,9 +12,11 @@ from analysis.results.summary import (
     Verdict,
     figure_of,
     has_failures,
+    is_served,
 )
 from analysis.text.answer.gain import cost_text, gain_text
 from analysis.text.answer.phrases import sentences
+from analysis.text.answer.program import conduct, how_it_ran, own_lateness
 from analysis.text.figures import amount, estimate_text, tolerance_text
 from analysis.text.scale import Scale
 from workloads.phrases import counted, share_text, shown
@@ -43,11 +45,11 @@ def answer(summary: Summary) -> str:
 def what_ran(summary: Summary) -> list[str]:
     """The policy, the servers, the load, the jobs and the engine. Old summaries lack the first."""
     told = []
-    if setup := summary.get("setup"):
+    if (setup := summary.get("setup")) and (summary["jobs"]["arrived"] or not is_served(summary)):
         servers = counted(setup["servers"], "server")
         servers += f" of {setup['slots']:,} slots" * (setup["slots"] > 1)
         servers += f" in {setup['shards']:,} shards" * (setup["shards"] > 1)
-        told = [f"policy {setup['policy']}", servers]
+        told = ["the twin's " * is_served(summary) + f"policy {setup['policy']}", servers]
         if setup["load"] is not None:
             told.append(f"load {setup['load']:.4g}")
         if setup["load"] is None or summary.get("unit"):
@@ -57,7 +59,8 @@ def what_ran(summary: Summary) -> list[str]:
         if setup["work"] != "timer" and summary["engine"] != "twin":
             told.append(f"{setup['work']} work")
     status = "" if summary["status"] == "complete" else f", {summary['status']}"
-    return [*told, counted(summary["jobs"]["arrived"], "job"), summary["engine"] + status]
+    engine = how_it_ran(through) if (through := summary.get("through")) else summary["engine"]
+    return [*told, counted(summary["jobs"]["arrived"], "job"), engine + status]
 
 
 def findings(summary: Summary) -> list[Line]:
@@ -73,7 +76,12 @@ def checks(summary: Summary) -> list[Line]:
     bounds = all(row["kind"].endswith("bound") for row in headline(summary["predictions"]))
     if theory.verdict == "agrees" and bounds:  # A bound may be far from the truth, and still hold.
         theory = replace(theory, verdict=ONLY_A_BOUND)
-    return [theory, _line(summary, "Clock", *_clock(summary))]
+    if not (through := summary.get("through")):
+        return [theory, _line(summary, "Clock", *_clock(summary))]
+    clock = _line(summary, "Clock", *own_lateness(summary, through))
+    if through["kind"] == "client":
+        return [_line(summary, "Client", *conduct(summary, through)), clock]
+    return [_line(summary, "Program", *conduct(summary, through)), theory, clock]
 
 
 def _line(summary: Summary, label: str, verdict: Verdict | None, text: str) -> Line:
@@ -87,12 +95,16 @@ def _line(summary: Summary, label: str, verdict: Verdict | None, text: str) -> L
 def _response(summary: Summary) -> str:
     if summary["status"] == "unstable":
         return _instability(summary)
+    if not summary["jobs"]["arrived"] and "through" in summary:
+        return "No job arrived."
     if summary["response"]["mean"]["value"] is None:
         return "No job completed after the warm-up, so there is nothing to compare."
     scale = Scale.of(summary)
     mean, p99 = (estimate_text(figure_of(summary, metric), scale) for metric in ("mean", "p99"))
     share, goodput, copies = (figure_of(summary, key)["value"] for key in DELIVERY)
     figures = f"mean is {mean}, and the p99 is {p99}."
+    if is_served(summary):
+        figures += " That is from a job's first request to its answer, as the servers see it."
     if share is None or share == 1:
         return f"The {figures}"
     told = f"{share_text(share)} of the jobs succeed"
@@ -110,7 +122,8 @@ def _instability(summary: Summary) -> str:
         source = "A formula proves" if known["proven"] else "The twin's trials show"
         return f"{source} that the servers can't keep up, so there is no steady state to measure."
     if summary["twin"]:
-        return "The emulator's backlog grew until the run was stopped, but its twin's did not."
+        whose = "The" if "through" in summary else "The emulator's"
+        return f"{whose} backlog grew until the run was stopped, but its twin's did not."
     return "The backlog kept growing. That suggests there is no steady state, but is no proof."
 
 

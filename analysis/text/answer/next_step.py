@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.measure.measurement import TRENDING
-from analysis.results.summary import Setup, Summary
+from analysis.results.summary import Setup, Summary, is_served
 from analysis.statistics.means import TOO_FEW
 from workloads.phrases import duration_text
 
@@ -27,9 +27,13 @@ def next_step(summary: Summary, folder: Path) -> Step:
     setup, files = summary.get("setup"), []
     purpose, name, options = "See every figure", "report", ["--verbose"]
     # The command line doesn't know a policy that was registered in someone's Python session.
-    if setup and setup["policy_source"] != "python":
+    if setup and setup["policy_source"] != "python" and not is_served(summary):
         purpose, name, settings = _choose(summary, setup)
         options = [word for setting in settings for word in ("--set", setting)]
+        options += ["--verbose"] * (name == "report")
+        options += (
+            through["arguments"] if name == "run" and (through := summary.get("through")) else []
+        )
         files = [] if name == "fit" else setup["policy_files"]
     options += [word for file in files for word in ("--policy-file", file)]
     # A bare name could be taken for an option, or for a ready scenario's.
@@ -48,6 +52,8 @@ def _choose(summary: Summary, setup: Setup) -> tuple[str, str, list[str]]:
     if (unit := summary["noise"]["advised_time_unit"]) is not None:
         slower = f"run.time_unit={duration_text(unit, 3)}"
         return "Slow the clock, to cut the timing noise", "run", [slower]
+    if (through := summary.get("through")) and through["verdict"] == "disagrees":
+        return "See the program beside its twin", "report", []
     if setup["load"] is None:
         if summary["response"]["mean"]["value"] is None:
             return "Try half the rate", "run", [_half_the_rate(summary, setup)]
@@ -61,6 +67,11 @@ def _choose(summary: Summary, setup: Setup) -> tuple[str, str, list[str]]:
     stormy = summary["stability"]["finding"] in ("metastable", "collapsed")
     if stormy and setup["attempts"] > 1 and not setup["retry_budget"]:
         return "See whether a retry budget cures it", "simulate", [f"retry.budget={_RETRY_BUDGET}"]
+    if through and through["verdict"] != "agrees" and setup["extendable"] and not stormy:
+        if any("excuse" in each for each in through["aspects"]):
+            slower = f"run.time_unit={duration_text(4 * (summary['time_unit'] or 1), 3)}"
+            return "Slow the clock, to cut the timing noise", "run", [slower]
+        return "Firm it up with more jobs", "run", [f"run.jobs={4 * summary['jobs']['arrived']}"]
     if setup["extendable"] and (jobs := _more_jobs(summary)) and jobs <= _MOST_JOBS:
         no_early_stop = ["run.precision=null"] * bool(summary["precision"])
         return "Firm it up with more jobs", "simulate", [f"run.jobs={jobs}", *no_early_stop]

@@ -30,6 +30,7 @@ _LATER_DEFAULTS = [
     ("policy", "pick", "random"),
     ("policy", "after_failure", "any"),
     ("cancellation", "hangs_up", False),
+    ("retry", "elsewhere", False),
 ]
 _DIFFERENCES = {
     "engine": "another engine",

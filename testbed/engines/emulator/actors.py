@@ -47,6 +47,21 @@ class _Listening(_Actor):
         self._token = secrets.token_bytes(handshake.TOKEN_BYTES)
         return handshake.Invitation(host, self._listener.getsockname()[1], self._token)
 
+    def loop(self, recipe: bytes) -> Any:
+        """Run a loop whose only line is to the command, as those around a real program are."""
+        from testbed.engines.emulator.wire import handshake
+        from testbed.engines.emulator.wire.channel import Channel
+        from testbed.engines.emulator.wire.link import Link
+        from testbed.host.garbage import lasting
+        from testbed.host.scheduling import punctual
+
+        admitted = handshake.admit(self._listener, self._token, {handshake.COMMAND})
+        with closing(Link(admitted[handshake.COMMAND])) as link:
+            with lasting():
+                loop = pickle.loads(recipe)(command=Channel(link))
+            with punctual():
+                return loop.run()
+
 
 class DispatcherActor(_Listening):
     """Applies the policy, and measures every response on its own clock."""
@@ -121,7 +136,7 @@ class FeederActor(_Listening):
                 feeder.close(whole)
 
 
-class ServerActor(_Actor):
+class ServerActor(_Listening):
     """Hosts some of the servers."""
 
     def answer(self, question: bytes) -> Any:

@@ -38,6 +38,7 @@ class Emulator:
 
     name: ClassVar[EngineName] = "emulator"
     exact: ClassVar[bool] = False
+    open_ended: ClassVar[bool] = False
 
     def __init__(self, address: str | None = None) -> None:
         self._address = address

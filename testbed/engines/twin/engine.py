@@ -73,6 +73,7 @@ class Twin:
 
     name: ClassVar[EngineName] = "twin"
     exact: ClassVar[bool] = True
+    open_ended: ClassVar[bool] = False
 
     def prepare(self, scenario: Scenario, facts: Facts, meanwhile: object = None) -> Scenario:
         require_runtimes(scenario)

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from time import monotonic, sleep
+from typing import Protocol
 
 from dispatcher.block import ARRIVAL
+from dispatcher.rows import Batch, Rows
 from testbed.engines.control import RunControl
 from testbed.engines.emulator.wire.channel import Channel, Kind, Parcel, batch_in, mistake_in
 from testbed.engines.emulator.wire.link import BrokenLinkError
@@ -20,11 +22,24 @@ ROWS_NAP = 0.01
 """Rows that go ahead of their batch can wait, and each waking takes a core from a timing loop."""
 
 
+class Beside(Protocol):
+    """Servers that report to the command, since their dispatcher is a real program."""
+
+    def start(self) -> float:
+        """The monotonic time that is time 0."""
+
+    def join(self, batch: Batch, last: bool) -> tuple[Batch, Rows]:
+        """The batch with their copies, and their queues' lengths."""
+
+
 class FeedLoop:
     """One run's traffic."""
 
-    def __init__(self, channel: Channel, control: RunControl, unit: float) -> None:
+    def __init__(
+        self, channel: Channel, control: RunControl, unit: float, beside: Beside | None = None
+    ) -> None:
         self._channel = channel
+        self._beside = beside
         self._control = control
         self._unit = unit
         self._now = 0.0  # the model time of the latest batch
@@ -41,7 +56,7 @@ class FeedLoop:
         """
         channel, link = self._channel, self._channel.link
         self._supply()
-        channel.send(Kind.GO)
+        channel.send(Kind.GO, self._beside.start() if self._beside else 0.0)
         stopping, silence = False, 0.0
         while not self._over:
             if self._control.stopping and not stopping:
@@ -87,6 +102,8 @@ class FeedLoop:
             else:
                 batch, lengths = batch_in([*self._rows, parcel])
                 self._rows.clear()
+                if self._beside:
+                    batch, lengths = self._beside.join(batch, parcel[0] == Kind.LAST_BATCH)
                 control.record(batch, lengths)
                 self._now = batch.now
             if parcel[0] == Kind.LAST_BATCH:

@@ -5,8 +5,7 @@ command gets finished files and totals.
 """
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from time import monotonic, sleep
+from time import monotonic
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from dispatcher.rows import Batch, Rows
 from servers.messages import DOWN
 from testbed.engines.control import RunControl
 from testbed.engines.emulator.wire.channel import Channel, Kind
-from testbed.engines.emulator.wire.link import READ_AT_ONCE, BrokenLinkError
+from testbed.engines.emulator.wire.link import READ_AT_ONCE
 from testbed.folder.facts import Status
 from testbed.folder.reorder import Entries
 from testbed.folder.writing import Data, TableWriter
@@ -96,12 +95,7 @@ class Feeder(RunControl):
         else:
             self._shipping.writer.save()
         self._tell(Kind.LAST_TOTALS if whole else Kind.DISPATCHER_LOST)
-        # The command hangs up. Closing here with a STOP unread could lose what is on its way.
-        with suppress(BrokenLinkError):
-            while True:
-                self._command.link.flush(0.0)
-                self._command.receive(READ_AT_ONCE)
-                sleep(0.002)
+        self._command.drain()
 
     def _tell(self, kind: Kind) -> None:
         self._told_at = monotonic()

@@ -1,8 +1,10 @@
 """What goes to and from a dispatcher's feeder: jobs and rows, and for the command, files."""
 
+from contextlib import suppress
 from enum import IntEnum
 from itertools import accumulate, pairwise
 from struct import Struct
+from time import sleep
 
 import numpy as np
 
@@ -37,6 +39,11 @@ class Kind(IntEnum):
     """The last totals of a stream that broke off."""
     MISTAKE = 15
     """The policy broke its contract, so the run must stop."""
+    ARRIVALS = 16
+    """From servers that anyone may call: the jobs that the next batch adds."""
+    SETTLED = 17
+    GIVE_UP = 18
+    """The open jobs will never get an answer."""
 
 
 Parcel = tuple[Kind, float, tuple[int, ...], list[memoryview]]
@@ -73,6 +80,17 @@ class Channel:
     def send_mistake(self, mistake: InputError) -> None:
         """Send its text."""
         self.send(Kind.MISTAKE, strings=(str(mistake).encode(errors="backslashreplace"), b"", b""))
+
+    def drain(self) -> None:
+        """Send the rest, and wait for the other end to hang up.
+
+        Closing first, with something unread, could lose what is on its way.
+        """
+        with suppress(BrokenLinkError):
+            while True:
+                self.link.flush(0.0)
+                self.link.read()
+                sleep(0.002)
 
     def receive(self, most: int) -> list[Parcel]:
         """Read up to `most` bytes, and return the parcels that are now whole."""
