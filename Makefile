@@ -12,10 +12,10 @@ QUICK := tests/workloads/logs/test_rows.py tests/testbed/cli tests/testbed/folde
 	tests/testbed/commands/test_fit.py tests/testbed/commands/test_predict.py \
 	tests/testbed/commands/report/test_reporting.py tests/testbed/commands/report/test_terminal.py \
 	tests/testbed/commands/sweep/test_sweeping.py tests/testbed/commands/sweep/test_showing.py \
-	tests/analysis/sweeps tests/testbed/engines/emulator/work/test_http.py \
+	tests/analysis/sweeps tests/testbed/engines/emulator/work/test_http.py tests/testbed/engines/proxied/test_serve.py \
 	tests/analysis/models/formulas/test_published.py tests/analysis/models/formulas/matrix/test_numerics.py \
 	tests/analysis/statistics tests/workloads/distributions tests/workloads/tables
-QUICK_NEEDS := duckdb hypothesis jsonschema pytest trustme
+QUICK_NEEDS := duckdb h2 hypothesis jsonschema pytest trustme
 PYTHON313 ?= python3.13
 
 .PHONY: demo test test-slow test-wheel test-lowest test-3.13 lint bench clean

@@ -77,6 +77,7 @@ SETTINGS = [
     ),
     ("envoy", "3 copies, 100 ms apart", hedge("100ms", d=3), 30),
     ("envoy", "a hedge at 100 ms, 3 at once", hedge("100ms", budget=PLACES), 60),
+    ("envoy", "a hedge at 100 ms, 1 at once", hedge("100ms", budget=PLACES | {"minimum": 1}), 40),
     ("envoy", "a hedge at 200 ms; servers don't stop", hedge("200ms") | RUN_ON, 60),
 ]
 

@@ -60,7 +60,9 @@ def test_the_readme_quotes_the_gain_that_its_scenario_has(tmp_path):
     assert gain.text.removeprefix("Against") in quoted and cost.text in quoted
 
 
-@pytest.mark.parametrize("page", ["commands.md", "own-policy.md"])
+@pytest.mark.parametrize(
+    "page", ["commands.md", "own-policy.md", pytest.param("serve.md", marks=pytest.mark.ray)]
+)
 def test_the_python_examples_run(page, tmp_path):
     for language, code in blocks(ROOT / "docs" / page, "python"):
         run(language, code, tmp_path)

@@ -2,14 +2,13 @@
 
     python benchmarks/grpc_js/confirm.py [--seconds 200] [--modules NODE_MODULES]
 
-@grpc/grpc-js gets the config that `advise` prints, with the service's name filled in. It calls
-servers on loopback that have slots and sleep for each copy's runtime. The jobs are of a seed that
-no prediction has seen. A figure is confirmed if the whole 95% interval of predicted ÷ measured is
-within its tolerance.
+@grpc/grpc-js gets the config that `advise` prints, with the service's name filled in. It calls the
+servers of `testbed serve`. The jobs are of a seed that no prediction has seen. A figure is
+confirmed if the whole 95% interval of predicted ÷ measured is within its tolerance.
 
 To explain a gap, the twin also runs the very jobs that the client sent, which takes chance out, and
 again with the mean delay that the machine added as `network.delay`. Both ends report how late their
-timers were. It needs Node, and npm unless `--modules` is given.
+timers were. It needs the `grpc` extra, Node, and npm unless `--modules` is given.
 """
 
 import argparse
@@ -20,6 +19,7 @@ import sys
 from math import hypot
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from urllib.parse import urlsplit
 
 import numpy as np
 
@@ -27,9 +27,8 @@ import testbed
 from analysis.advice.targets.grpc import SERVICE
 from analysis.measure.window import choose_window
 from analysis.statistics import Estimate
+from analysis.text.answer import checks
 from analysis.traces.tables import Jobs, Outcome
-from dispatcher.block import ARRIVAL
-from dispatcher.feed import DRAWN_AT_ONCE, Feed, Layout
 from testbed.engines.twin import stability_of, twin_jobs
 from testbed.engines.twin.engine import TwinRun
 from testbed.runs.measuring import measure_twin
@@ -47,27 +46,25 @@ CASES = {
 }
 
 
-def drawn(scenario):
-    """Each job's arrival, and the runtimes of its copies, in ms."""
-    feed, layout = Feed(scenario, scenario.seed, scenario.jobs), Layout(scenario)
-    blocks = iter(lambda: feed.take(DRAWN_AT_ONCE), None)
-    draws = 1000 * np.concatenate([block.draws for block in blocks])
-    return draws[:, ARRIVAL], draws[:, layout.work[0] : layout.work[0] + layout.width]
-
-
-def call_for_real(scenario, config, modules):
-    """The client's records and the servers'."""
-    arrivals, runtimes = drawn(scenario)
+def call_for_real(scenario, arrivals, config, modules):
+    """The client's records, with what the servers saw. Times are in ms."""
     how = {"env": os.environ | {"NODE_PATH": str(modules)}, "text": True, "stdout": subprocess.PIPE}
     how["start_new_session"] = True  # Linux shares the cores out by session.
-    sizes = map(str, (scenario.servers.count, scenario.servers.slots))
-    line = ["node", HERE / "servers.js", *sizes]
-    with subprocess.Popen(line, stdin=subprocess.PIPE, **how) as servers:
-        plan = {"ports": json.loads(servers.stdout.readline()), "config": config}
-        plan |= {"arrivals": arrivals.tolist(), "runtimes": runtimes.tolist()}
-        line = ["node", HERE / "client.js"]
-        client = subprocess.run(line, input=json.dumps(plan), check=True, **how)
-        return json.loads(client.stdout) | json.loads(servers.communicate()[0])
+    with TemporaryDirectory() as folder:
+        with testbed.serve(scenario, out=folder) as servers:
+            ports = [urlsplit(url).port for url in servers.urls]
+            plan = {"ports": ports, "config": config, "arrivals": (1000 * arrivals).tolist()}
+            line = ["node", HERE / "client.js"]
+            client = subprocess.run(line, input=json.dumps(plan), check=True, **how)
+        served, records = servers.result, json.loads(client.stdout)
+        copies, inside = served.copies, 1000 * served.jobs["response"].mean()
+        return records | {
+            "copies": len(copies),
+            "outside": np.nanmean(np.array(records["responses"], float)) - inside,
+            "inside": 1000 * served.summary["through"]["lateness_seconds"],
+            "overruns": 1000 * (copies["end"] - copies["due"]).dropna(),
+            "verdict": next(line.text for line in checks(served.summary) if line.label == "Client"),
+        }
 
 
 def with_responses(run, milliseconds):
@@ -111,16 +108,17 @@ def check(case, answer, seconds, modules):
 
     jobs = round(seconds * advised.rate)
     fresh = advised.changed({"seed": advised.seed + OTHER_SEED, "run.jobs": jobs})
-    records = call_for_real(fresh, answer["config"].replace(SERVICE, "testbed.Service"), modules)
-    run = twin_jobs(fresh, stability=stability)
+    run, config = twin_jobs(fresh, stability=stability), answer["config"]
+    config = config.replace(SERVICE, "testbed.Service")
+    records = call_for_real(fresh, run.jobs.arrival, config, modules)
     window = choose_window(run.jobs)
     same, real = figures(run, window), figures(with_responses(run, records["responses"]), window)
-    round_trip = np.mean(records["outside"]) + np.mean(records["overruns"])
+    round_trip = records["outside"] + records["inside"]
     slow = fresh.changed({"network.delay": f"{max(round_trip, 0) / 2:.3f}ms"})
     delayed = figures(twin_jobs(slow, stability=stability), window)
 
     print(f"\n{case}: {answer['winner']}\n{json.dumps(json.loads(answer['config']))}\n")
-    print("| | Predicted | Measured | TimingNoise | Same jobs | With the delay | |")
+    print("| | Predicted | Measured | Gap | Same jobs | With the delay | |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
     verdicts = []
     for metric, tolerance in TOLERANCES.items():
@@ -137,7 +135,7 @@ def check(case, answer, seconds, modules):
     print(
         f"\n{jobs:,} jobs, of which {failed} failed. Copies per job: "
         f"{won['copies_per_job']['value']:.3f} predicted, {records['copies'] / jobs:.3f} measured."
-        f"\nThe machine added {round_trip:.1f} ms to a call, on average."
+        f"\nThe machine added {round_trip:.1f} ms to a call, on average.\n{records['verdict']}"
     )
     for name, key in (("Calls began", "lateness"), ("Runtimes ended", "overruns")):
         late = np.array(records[key])

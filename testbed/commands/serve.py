@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
+from contextlib import ExitStack
 from os import PathLike
 from threading import Thread
 from typing import Any, Self
@@ -28,16 +29,17 @@ class Serving:
         self._thread = Thread(target=self._serve, args=(scenario, *rest), daemon=True)
 
     def __enter__(self) -> Self:
-        self._thread.start()
-        try:
+        with ExitStack() as stack:
+            # A thread that starts Ray keeps all others from it, and the caller's may want it too.
+            self._engine.connect(stack)
+            self._thread.start()
+            stack.callback(self._stop)
             self.urls = [f"http://{address_text(address)}" for address in self._ready.result()]
-        except BaseException:
-            self._stop()
-            raise
+            self._stack = stack.pop_all()
         return self
 
     def __exit__(self, raised: object, *_: object) -> None:
-        self._stop()
+        self._stack.close()
         if raised is None:
             self._result.result()
 

@@ -85,7 +85,7 @@ def _aspects(
         rotation_is_known=not isinstance(scenario.policy, JoinShortestQueue),
         may_tip=stability.finding not in ("stable", "untested"),
     )
-    in_twin = partial(_in_the_twin, scenario, count, stability)
+    in_twin = partial(habits_in_the_twin, scenario, count, stability)
     twin = in_twin(None)
     if len(twin.response) < count:  # Its backlog outgrew the memory.
         return []
@@ -111,7 +111,7 @@ def _first_rows(folder: Path, count: int) -> tuple[Columns, Columns]:
     return rows_of(jobs, jobs["job"] < count), copies
 
 
-def _in_the_twin(
+def habits_in_the_twin(
     scenario: Scenario, jobs: int, stability: Stability, noise: Noise | None
 ) -> Habits:
     rows: list[Rows] = []

@@ -91,6 +91,7 @@ class Hosts:
 
     def __init__(self) -> None:
         self._stack = ExitStack()
+        self._private: bool | None = None
         self.addresses: Sequence[Address] = ()
         """The servers', once it is prepared."""
 
@@ -103,14 +104,19 @@ class Hosts:
     def close(self) -> None:
         self._stack.close()
 
+    def connect(self, stack: ExitStack) -> None:
+        """To Ray, until the stack ends. Another thread may then run this engine."""
+        self._private = stack.enter_context(ray_instance())
+
     def _start_actors(
         self, scenario: Scenario, facts: Facts, clients: int, meanwhile: Chore | None
     ) -> Scenario:
-        private = self._stack.enter_context(ray_instance())
+        if self._private is None:
+            self.connect(self._stack)
         with still_connected(), keeping_folder() as last:
             here = Node(ray.get_runtime_context().get_node_id(), ray.util.get_node_ip_address(), 0)
             placement = Placement([Seat(here, 0)] * (clients + 1), [range(scenario.servers.count)])
-            self._actors = ActorGroup(placement, private, last, meanwhile)
+            self._actors = ActorGroup(placement, bool(self._private), last, meanwhile)
             self._stack.callback(self._actors.dismiss)
             take_stock()
         facts.actors = [(0, scenario.servers.count)]

@@ -1,5 +1,8 @@
 """What a scenario must be to run against a real program, whose clock nobody can slow."""
 
+from math import inf
+from statistics import fmean
+
 from testbed.engines.emulator.time_unit import round_up
 from testbed.scenario import Scenario
 from workloads.errors import InputError
@@ -52,7 +55,6 @@ def in_real_time(scenario: Scenario, own_client: bool) -> Scenario:
 
 
 def _runtime(scenario: Scenario) -> float:
-    """The mean of a copy's, or where that is infinite or 0, whatever else sets the scale."""
-    if 0 < scenario.saturation < float("inf"):
-        return scenario.concurrency / scenario.saturation
-    return scenario.concurrency / scenario.rate
+    """The mean of a copy's, or where that is infinite or 0, what the rate leaves for one."""
+    mean = scenario.workload.runtimes().moment(1) / fmean(scenario.servers.speed_list)
+    return mean if 0 < mean < inf else scenario.concurrency / scenario.rate
