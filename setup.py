@@ -27,6 +27,8 @@ HOT = [
     "dispatcher/copy_maker.py",
     "dispatcher/roster.py",
     "dispatcher/core.py",
+    "dispatcher/health.py",
+    "dispatcher/silence.py",
     "dispatcher/timers.py",
     "dispatcher/context.py",
     "dispatcher/budgets.py",

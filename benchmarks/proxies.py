@@ -16,11 +16,10 @@ from tempfile import TemporaryDirectory
 import testbed
 from testbed.engines.emulator.cluster.instance import ray_instance
 
-RATE = 1000
 SERVICE = {
     "servers": {"count": 32, "slots": 4},
     "workload": {
-        "arrivals": {"kind": "poisson", "rate": f"{RATE}/s"},
+        "arrivals": {"kind": "poisson", "rate": "1000/s"},
         "size": {
             "kind": "hyper-erlang",
             "weights": [0.795653, 0.171873, 0.032474],
@@ -49,7 +48,29 @@ FULL = {"servers.queue_limit": 1, "servers.count": 22}
 PLACES = {"kind": "concurrency", "share": 0, "minimum": 3}
 BACKOFF = {"retry.backoff": "40ms", "retry.multiplier": 2, "retry.jitter": "full"}
 
-# The program, what is tried, its keys, and the seconds that it takes to tell.
+
+def bad_day(*faults, rate=770):
+    """Four replicas at a load of 0.5, so that one of them matters."""
+    servers = {"count": 4, "slots": 32, "faults": list(faults)}
+    return {"servers": servers, "workload.arrivals.rate": f"{rate}/s"}
+
+
+def fault(kind, server=0, at=0, duration=None, **keys):
+    times = {"at": f"{at}s", "duration": duration and f"{duration}s"}
+    return {"kind": kind, "servers": [server], **times, **keys}
+
+
+REFUSING = bad_day(fault("crash", seen="refused"))
+OUTAGES = bad_day(fault("crash", 0, 4, 7, seen="refused"), fault("crash", 1, 15, 7, seen="silent"))
+DEPLOY = bad_day(
+    *(fault("drain", n, 3 + 4 * n, 4) for n in range(4)),
+    *(fault("crash", n, 3.3 + 4 * n, 3, seen="refused") for n in range(4)),
+    rate=1050,
+)
+EJECT = {"health.eject": {"after": 5, "duration": "3s"}}
+CHECK = {"health.check": {"every": "1s", "timeout": "500ms"}, "retry.timeout": "1s"}
+
+# The program, what is tried, its keys, and the thousands of jobs that it takes to tell.
 SETTINGS = [
     ("nginx", "round robin", TURNS, 30),
     ("nginx", "`random`", {}, 90),
@@ -79,6 +100,33 @@ SETTINGS = [
     ("envoy", "a hedge at 100 ms, 3 at once", hedge("100ms", budget=PLACES), 60),
     ("envoy", "a hedge at 100 ms, 1 at once", hedge("100ms", budget=PLACES | {"minimum": 1}), 40),
     ("envoy", "a hedge at 200 ms; servers don't stop", hedge("200ms") | RUN_ON, 60),
+    ("envoy", "fault: `LEAST_REQUEST`; one refuses", REFUSING | pick("two-choices"), 30),
+    ("envoy", "fault: outlier detection; one refuses", REFUSING | TURNS | EJECT, 12),
+    ("nginx", "fault: `random`, 2 tries; one refuses", REFUSING | {"retry.attempts": 2}, 12),
+    (
+        "envoy",
+        "fault: a hedge at 100 ms; one is silent",
+        bad_day(fault("crash", seen="silent")) | hedge("100ms", pick="random"),
+        12,
+    ),
+    ("haproxy", "fault: checks; one refuses, then one is silent", OUTAGES | TURNS | CHECK, 20),
+    ("envoy", "fault: checks; one refuses, then one is silent", OUTAGES | TURNS | CHECK, 20),
+    (
+        "nginx",
+        "fault: `max_fails`; the same",
+        OUTAGES | TURNS | EJECT | {"retry.timeout": "1s"},
+        20,
+    ),
+    (
+        "envoy",
+        "fault: outlier detection; one fails 60%",
+        bad_day(fault("errors", share=0.6)) | TURNS | EJECT,
+        15,
+    ),
+    *(
+        (program, "fault: a rolling deploy", DEPLOY | SHORTEST, 22)
+        for program in ("nginx", "haproxy", "envoy")
+    ),
 ]
 
 
@@ -119,10 +167,10 @@ def main():
     print("|" + " --- |" * 9)
     all_hold = True
     with TemporaryDirectory() as scratch, ray_instance():
-        for number, (program, title, keys, seconds) in enumerate(SETTINGS):
+        for number, (program, title, keys, thousands) in enumerate(SETTINGS):
             wanted = any(word in f"{program} {title}" for word in options.only or [""])
             if wanted and shutil.which(program):
-                jobs = {"run.jobs": round(seconds * options.scale * RATE)}
+                jobs = {"run.jobs": round(1000 * thousands * options.scale)}
                 out = (options.out or Path(scratch)) / str(number)
                 run = testbed.run(SERVICE, jobs | keys, through=program, out=out, overwrite=True)
                 line, holds = row(title, run.summary)

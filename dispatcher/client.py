@@ -143,9 +143,12 @@ class Client(Attempts):
         self._dispatcher.begin(attempt)
 
     def _time_out(self, attempt: Job) -> None:
+        self._dispatcher.time_out(attempt)
         self._dispatcher.give_up(attempt, TIMEOUT)
 
     def _expire(self, job: Job) -> None:
+        for attempt in job.parts():
+            self._dispatcher.time_out(attempt)
         self._finish(job, FAILED, DEADLINE)
 
     def _finish(self, job: Job, outcome: int, cause: int) -> None:

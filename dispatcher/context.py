@@ -51,7 +51,7 @@ class Context:
         return self.lengths[_whole(server)] < self.slots
 
     def is_down(self, server: Any) -> bool:
-        """Whether the server has crashed, as far as the dispatcher knows."""
+        """Whether the server is known to have crashed, or is left out."""
         return self.lengths[_whole(server)] >= DOWN
 
     def avoids(self, job: Job, server: Any) -> bool:

@@ -22,6 +22,7 @@ from dispatcher.rows import Batch
 from dispatcher.timers import Timer, Timers
 from servers.instants import Instants
 from servers.messages import (
+    ANNOUNCED,
     CANCELLED,
     COMPLETED,
     DOWN,
@@ -58,6 +59,34 @@ class Attempts:
         """An attempt is decided."""
 
 
+class Watcher:
+    """Follows the servers' health beside the core. See `dispatcher.health` and `.silence`."""
+
+    def __init__(self, dispatcher: "Dispatcher") -> None:
+        self.dispatcher = dispatcher
+        self.alarm = NEVER
+        self.endless = False  # it always has an alarm, so that is no sign of progress
+
+    def hear(self, message: Message) -> None:
+        """The answer to a health check has come, or word of a swallowed copy."""
+
+    def counted(self, job: Job, copy: Copy) -> None:
+        """A copy's outcome is known, and is about to count for its job."""
+
+    def timed_out(self, attempt: Job) -> None:
+        """It is about to be given up."""
+
+    def changed(self, job: Job) -> None:
+        """A job or an attempt has fewer copies to hope for, or is decided."""
+
+    def wake(self, now: float) -> None:
+        """Do what was due by `now`."""
+
+    def end_standstill(self) -> bool:
+        """The open jobs wait for nothing. True if that is no mistake of the policy's."""
+        return False
+
+
 @final
 class Dispatcher:
     """Built by `dispatcher.setup.recipe`."""
@@ -90,8 +119,10 @@ class Dispatcher:
         self.hangs_up = hangs_up and not cancels
         self.may_tie = may_tie  # whether a driver in virtual time should `share` its instants
         self.jobs: OpenJobs = OpenJobs() if beside is None else beside.jobs
-        self.lengths = [0] * maker.servers  # copies sent and not back, plus DOWN during an outage
+        self.lengths = [0] * maker.servers  # copies sent and not back, plus DOWN while it is out
         self.abandoned = [0] * maker.servers  # of those: the ones that it has hung up on
+        self.unheard = [0] * maker.servers  # of those too: the ones that silent servers took
+        self._crashed: set[int] = set()
         self._probed = [0] * maker.servers
         self.now = 0.0
         self.planned = 0.0  # when the present event was due
@@ -112,6 +143,7 @@ class Dispatcher:
         on_queue_change: Callable[[int, int], Any] | None,
         active: bool,
         attempts: Attempts | None,
+        watchers: list[Watcher],
     ) -> None:
         """Take the policy's hooks. Only an `active` policy does anything once it has placed."""
         self._place = place
@@ -120,9 +152,11 @@ class Dispatcher:
         self._on_job_end = on_job_end
         self._on_queue_change = on_queue_change
         self._attempts = attempts
-        self._active = active
-        self._timed = active or attempts is not None
-        self.alarm = self._timers.alarm
+        self._watchers = watchers
+        self._watched = len(watchers) > 0
+        self._active = active or self._watched
+        self._timed = self._active or attempts is not None
+        self._set_alarm()
 
     def share(self, instants: Instants) -> None:
         """Set timers for these instants, so that rounding decides no tie."""
@@ -164,23 +198,32 @@ class Dispatcher:
             copy = job.copy(message.index)
             copy.outcome, copy.served = COMPLETED, message.served
             self._count(job, copy, message.elapsed, now)
-        elif isinstance(message, Length):
+        elif isinstance(message, Length) and message.job >= 0:
             self._note_answer(message)
-        elif isinstance(message, Outage) and message.down != (self.lengths[message.server] >= DOWN):
-            self.lengths[message.server] += DOWN if message.down else -DOWN
-            self._tell_length(message.server)
+        elif isinstance(message, Outage):
+            if message.seen == ANNOUNCED:
+                (self._crashed.add if message.down else self._crashed.discard)(message.server)
+                self._show(message.server)
+        else:
+            for watcher in self._watchers:
+                watcher.hear(message)
         if self._attempts is not None:
             # Other shards may answer at this very instant, and answers go before timers.
             self._idle_timers = 0
             self._review(now)
             self._timers.take(-NEVER)
-            self.alarm = self._timers.alarm
+            self._set_alarm()
         elif self._active:
             self._follow_up(now)
 
     def wake(self, now: float) -> None:
         """Call the timers that are due by `now`."""
         self.now = now
+        if self._watched:
+            for watcher in self._watchers:
+                if watcher.alarm <= now:
+                    self.planned = now
+                    watcher.wake(now)
         self._review(now)
         while (timer := self._timers.take(now)) is not None:
             self.planned = timer.due
@@ -192,7 +235,7 @@ class Dispatcher:
             self._idle_timers += 1
             if self._idle_timers > _MOST_IDLE_TIMERS:
                 raise self.stalled(f"{_MOST_IDLE_TIMERS:,} timers in a row led to nothing")
-        self.alarm = self._timers.alarm
+        self._set_alarm()
 
     def send(self, job: Job, server: int) -> Copy:
         """Send a copy that `place` didn't ask for."""
@@ -233,6 +276,24 @@ class Dispatcher:
             self._fail(attempt, self.now)
             self._settle(attempt)
 
+    def time_out(self, attempt: Job) -> None:
+        """Its copies that are out have taken too long, which speaks against their servers."""
+        if self._watched and not attempt.decided:
+            for watcher in self._watchers:
+                watcher.timed_out(attempt)
+
+    def leave_out(self, server: int, out: bool) -> None:
+        """Add or drop a reason to send a server nothing."""
+        assert self.roster is not None
+        for changed in self.roster.leave_out(server, out):
+            self._show(changed)
+
+    def queues(self) -> list[int]:
+        """`lengths`, as far as servers are at work on those copies."""
+        if not self._watched:
+            return self.lengths
+        return [length - gone for length, gone in zip(self.lengths, self.unheard, strict=True)]
+
     def decide(self, job: Job, outcome: int) -> None:
         """Fix the outcome of a job or an attempt. Only a job's goes into the trace."""
         job.decided = job.done = True
@@ -248,10 +309,25 @@ class Dispatcher:
 
         `restarts` says whether a server that is down may yet come back.
         """
-        if self.alarm < NEVER or any(n if restarts else n % DOWN for n in self.lengths):
+        if not self.stands_still(restarts) or self.end_standstill():
             return
-        if self.jobs.count and all(part.answers is None for part in self.jobs.parts()):
-            raise self.stalled("no copy is out and no timer is set")
+        raise self.stalled("no copy is out and no timer is set")
+
+    def stands_still(self, restarts: bool) -> bool:
+        """Whether jobs are open, though no copy or probe is out and no timer is set."""
+        waits = any(w.alarm < NEVER and not w.endless for w in self._watchers)
+        if waits or self._timers.alarm < NEVER or not self.jobs.count:
+            return False
+        restarts = restarts and not any(self.unheard)
+        if any(n if restarts else n % DOWN for n in self.queues()):
+            return False
+        return all(part.answers is None for part in self.jobs.parts())
+
+    def end_standstill(self) -> bool:
+        """Give up the jobs that silent servers hold up. False if none does."""
+        ended = any(watcher.end_standstill() for watcher in self._watchers)
+        self.wake(self.now)
+        return ended
 
     def batch(self, now: float) -> Batch:
         """Hand over the rows written since the last call."""
@@ -272,6 +348,24 @@ class Dispatcher:
             "hold() held back, or give it up with hold(job, 0)"
         )
 
+    def _set_alarm(self) -> None:
+        self.alarm = self._timers.alarm
+        if self._watched:
+            for watcher in self._watchers:
+                self.alarm = min(self.alarm, watcher.alarm)
+
+    def _changed(self, job: Job) -> None:
+        if self._watched:
+            for watcher in self._watchers:
+                watcher.changed(job)
+
+    def _show(self, server: int) -> None:
+        """Policies see a server as down if it is known to have crashed, or is out."""
+        down = server in self._crashed or (self.roster is not None and self.roster.hides(server))
+        if down != (self.lengths[server] >= DOWN):
+            self.lengths[server] += DOWN if down else -DOWN
+            self._tell_length(server)
+
     def _follow_up(self, now: float) -> None:
         self._idle_timers = 0
         self.wake(now)
@@ -279,6 +373,7 @@ class Dispatcher:
     def _review(self, now: float) -> None:
         while self._short:
             job = self._short.pop()
+            self._changed(job)
             self._fail_if_short(job, now)
             self._settle(job)
 
@@ -339,7 +434,10 @@ class Dispatcher:
         if job.started == self._needed and not copy.started:
             self._uphold_cancel(job, copy, now)
         self._rows.copy(copy, now)
-        self.lengths[copy.server] -= 1
+        if not copy.counts_on:
+            self.lengths[copy.server] -= 1
+            if copy.unheard:
+                self.unheard[copy.server] -= 1
         if not copy.counted:
             self._count(job, copy, copy.due - copy.received, now)
         self._settle(job)
@@ -383,6 +481,10 @@ class Dispatcher:
         job.pending -= 1
         if job.decided and self.hangs_up:
             self.abandoned[copy.server] -= 1
+        if self._watched:
+            for watcher in self._watchers:
+                watcher.counted(job, copy)
+            self._changed(job)
         won = False
         if copy.outcome != COMPLETED:
             if copy.outcome != CANCELLED and job.cause != CRASH and not job.decided:
@@ -408,6 +510,7 @@ class Dispatcher:
     def _fail(self, job: Job, now: float) -> None:
         outcome = LOST if job.cause == CRASH else FAILED
         self.decide(job, outcome)
+        self._changed(job)
         self._cancel_rest(job, UNSET, False, now)
         self._tell_end(job, outcome)
 

@@ -1,7 +1,8 @@
-"""Which servers an attempt must keep away from, whatever the policy.
+"""Which servers an attempt must keep away from: those that are out, and those that it has used.
 
-A policy sees those as down, and last among the job's candidates. A copy that it sends there all the
-same goes to another server. There is always another: a job that could avoid none avoids none.
+Any policy sees those as down, and last among the job's candidates. A copy that it sends there all
+the same goes to another server. There is always another: if all of a pool are out, none is avoided,
+and a used one is avoided only while an unused one is in.
 """
 
 from collections.abc import Callable
@@ -16,21 +17,60 @@ class Roster:
     """One dispatcher's. `weights` is by pool, as `Policy.first_choice` gives it."""
 
     def __init__(
-        self, pools: list[tuple[int, ...]], weights: list[list[float]] | None, rng: Any
+        self,
+        servers: int,
+        pools: list[tuple[int, ...]],
+        weights: list[list[float]] | None,
+        rng: Any,
     ) -> None:
         self._pools = pools
         self._weights = weights
         self._rng = rng
         self._chances: list[float] = []
+        self._reasons: dict[int, int] = {}  # why each server is out, for those that are
+        self._in = [len(pool) for pool in pools]
+        self._pools_of: dict[int, list[int]] = {}  # empty if one pool has every server
+        for index, pool in enumerate([] if len(pools) == 1 and len(pools[0]) == servers else pools):
+            for server in pool:
+                self._pools_of.setdefault(server, []).append(index)
+
+    def leave_out(self, server: int, out: bool) -> list[int]:
+        """Add or drop a reason. Returns the servers for which `hides` may have changed."""
+        step = 1 if out else -1
+        reasons = self._reasons[server] = self._reasons.get(server, 0) + step
+        if reasons == 0:
+            del self._reasons[server]
+        if reasons != int(out):
+            return []
+        changed = [server]
+        for pool in self._its_pools(server):
+            self._in[pool] -= step
+            if self._in[pool] == int(not out):
+                changed += self._pools[pool]
+        return changed
+
+    def hides(self, server: int) -> bool:
+        """Whether it is out, and some other can take its jobs."""
+        return server in self._reasons and any(self._in[p] > 0 for p in self._its_pools(server))
 
     def avoids(self, job: Job, server: int) -> bool:
         """Whether the job should go to another server."""
-        return job.used is not None and server in job.used
+        left = self._in[job.pool]
+        if left > 0 and server in self._reasons:
+            return True
+        if job.used is None or server not in job.used:
+            return False
+        if left == 0:
+            return len(job.used) < len(self._pools[job.pool])
+        return len([used for used in job.used if used not in self._reasons]) < left
+
+    def _its_pools(self, server: int) -> list[int]:
+        return self._pools_of.get(server, []) if self._pools_of else [0]
 
     def screen(self, job: Job) -> None:
         """Put servers that it may use in the place of the candidates that it avoids."""
-        if job.used is not None and len(job.used) >= len(self._pools[job.pool]):
-            job.used = None
+        if job.used is None and not self._reasons:
+            return
         drawn = job.candidates
         kept = [server for server in drawn if not self.avoids(job, server)]
         if len(kept) == len(drawn):
@@ -46,6 +86,8 @@ class Roster:
         self, place: Callable[[Job, list[int]], list[int]], job: Job, lengths: list[int], least: int
     ) -> list[int]:
         """Ask the policy. It may get fewer copies than it wants, but no fewer than `least`."""
+        if job.used is None and not self._reasons:
+            return place(job, lengths)
         hidden = [s for s in job.candidates if lengths[s] < DOWN and self.avoids(job, s)]
         for server in hidden:
             lengths[server] += DOWN

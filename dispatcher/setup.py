@@ -9,13 +9,17 @@ from dispatcher.client import Client
 from dispatcher.client_schema import Retry
 from dispatcher.context import Context
 from dispatcher.copy_maker import CopyMaker
-from dispatcher.core import Dispatcher
+from dispatcher.core import Dispatcher, Watcher
 from dispatcher.feed import Layout
 from dispatcher.guard import HOOKS, Guard, warn_of_misspelt_hooks
+from dispatcher.health import Checks, Drains, Ejection
+from dispatcher.health_schema import Health
 from dispatcher.policies import Policy
 from dispatcher.roster import Roster
+from dispatcher.silence import Silence
 from dispatcher.system import System
 from dispatcher.ties import may_tie
+from servers.faults import drains
 from servers.messages import NEVER
 from workloads.streams import stream
 
@@ -37,7 +41,7 @@ def recipe(system: System, seed: int) -> Callable[..., Dispatcher]:
         round_trip=2 * system.network.delay,
         may_tie=may_tie(system),
     )
-    parts = core, copy_maker(system), _client(system, layout), _roster(system)
+    parts = core, copy_maker(system), _client(system, layout), _roster(system), _watchers(system)
     return partial(_build, *parts, policy, system.pools, system.servers.slots, seed)
 
 
@@ -48,10 +52,36 @@ def copy_maker(system: System) -> Callable[[], CopyMaker]:
 
 
 def _roster(system: System) -> Callable[[Any], Roster] | None:
-    if not (system.retry and system.retry.elsewhere):
+    moves = system.retry and system.retry.elsewhere
+    if not (moves or system.health or drains(system.servers.faults)):
         return None
     weights = [list(map(float, each)) for each in system.policy.first_choice(system) or ()]
-    return partial(Roster, system.pools, weights or None)
+    return partial(Roster, system.servers.count, system.pools, weights or None)
+
+
+def _watchers(system: System) -> Callable[[Dispatcher, int], list[Watcher]]:
+    policy, servers = system.policy, system.servers
+    foresees = policy.built_in() or not policy.holds_back()
+    silence = foresees if servers.may_fall_silent else None
+    return partial(_start_watchers, system.health, drains(servers.faults), silence)
+
+
+def _start_watchers(
+    health: Health | None,
+    drained: list[tuple[float, int, bool]],
+    foresees: bool | None,
+    dispatcher: Dispatcher,
+    index: int,
+) -> list[Watcher]:
+    """`foresees` is None where no server falls silent."""
+    watchers: list[Watcher] = [Drains(dispatcher, drained)] if drained else []
+    if health and (eject := health.eject):
+        most = eject.most(len(dispatcher.lengths))
+        watchers.append(Ejection(dispatcher, eject.after, eject.duration, most))
+    if health and (check := health.check):
+        timeout = check.timeout or check.every
+        watchers.append(Checks(dispatcher, index, check.every, timeout, check.fall, check.rise))
+    return watchers if foresees is None else [*watchers, Silence(dispatcher, index, foresees)]
 
 
 def _client(system: System, layout: Layout) -> Callable[[Dispatcher], Client] | None:
@@ -85,6 +115,7 @@ def _build(
     maker: Callable[[], CopyMaker],
     client: Callable[[Dispatcher], Client] | None,
     roster: Callable[[Any], Roster] | None,
+    watchers: Callable[[Dispatcher, int], list[Watcher]],
     template: Policy,
     pools: list[tuple[int, ...]],
     slots: int,
@@ -106,7 +137,10 @@ def _build(
         hooks = {name: hook and guard.hook(name, hook, context) for name, hook in hooks.items()}
     listens = any(hook for name, hook in hooks.items() if name.startswith("on_"))
     attempts = client(dispatcher) if client else None
-    dispatcher.attach(**hooks, active=listens or policy.holds_back(), attempts=attempts)
+    active = listens or policy.holds_back()
+    dispatcher.attach(
+        **hooks, active=active, attempts=attempts, watchers=watchers(dispatcher, index)
+    )
     return dispatcher
 
 

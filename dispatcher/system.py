@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
 from dispatcher.client_schema import Fanout, Retry
+from dispatcher.health_schema import Health
 from dispatcher.policies import POLICIES, Policy
 from servers.messages import MAX_COPIES
 from servers.schema import Cancellation, Servers
@@ -19,6 +20,8 @@ from workloads.units import Time
 from workloads.workload import Workload
 
 MAX_DISPATCHERS = 64
+MAX_CHECKS = 1000
+"""Health checks for each job, and rounds of them that are out at once."""
 
 
 class Network(Section):
@@ -44,6 +47,7 @@ class System(Section):
     cancellation: Cancellation = Field(default_factory=Cancellation)
     network: Network = Field(default_factory=Network)
     retry: Retry | None = None
+    health: Health | None = None
     fanout: Fanout | None = None
     dispatchers: Dispatchers | None = None
 
@@ -95,7 +99,22 @@ class System(Section):
             raise ValueError(
                 "workload.arrivals: no finite rate gives this 'load' here; give a 'rate'"
             )
+        self._check_health()
         return self
+
+    def _check_health(self) -> None:
+        if not (self.health and (check := self.health.check)):
+            return
+        each = self.servers.count * self.dispatcher_count / check.every / self.rate
+        if each > MAX_CHECKS:
+            raise ValueError(
+                f"health.check.every: there would be {each:,.0f} checks for each job, and a run "
+                f"takes at most {MAX_CHECKS:,}; check less often"
+            )
+        if (check.timeout or 0) > MAX_CHECKS * check.every:
+            raise ValueError(
+                f"health.check.timeout: it may be at most {MAX_CHECKS:,} times 'every'; shorten it"
+            )
 
     def _check_groups(self) -> None:
         groups, count = self.policy.groups, self.servers.count
@@ -188,7 +207,7 @@ class System(Section):
         budgeted = self.retry is not None and self.retry.budget is not None
         in_turn = self.policy.groups is not None and self.policy.groups.assign == "round-robin"
         return self.dispatcher_count > 1 and (
-            budgeted or in_turn or not self.policy.traits().stateless
+            budgeted or in_turn or self.health is not None or not self.policy.traits().stateless
         )
 
     @property
@@ -257,6 +276,17 @@ class System(Section):
     def rate(self) -> float:
         """Jobs per unit, all servers together."""
         return self.workload.arrivals.total_rate(self.saturation)
+
+    @property
+    def peak_rate(self) -> float:
+        """`rate`, at the highest factor of any profile."""
+        profile = self.workload.arrivals.changes
+        return self.rate * (profile.peak if profile else 1.0)
+
+    def time_of(self, jobs: int) -> float:
+        """About when so many jobs have arrived."""
+        profile, steady = self.workload.arrivals.changes, jobs / self.rate
+        return float(profile.warp(np.array([steady]))[0]) if profile else steady
 
     @property
     def load(self) -> float:

@@ -17,8 +17,8 @@ def may_tie(system: System) -> bool:
         scheduled = isinstance(arrivals.gap, Finite)
     else:
         scheduled = not isinstance(arrivals, Poisson | Map)
-    from_zero = scheduled or bool(system.servers.faults)
-    timers = system.retry is not None or policy.holds_back()
+    from_zero = scheduled or bool(system.servers.faults or system.health)
+    timers = system.retry is not None or system.health is not None or policy.holds_back()
     if isinstance(workload.size, Finite) and any(isinstance(s, Finite) for s in system.slowdowns):
         return from_zero or timers or system.shards > 1 or policy.looks(system.widest) > 1
     if not timers:

@@ -5,6 +5,8 @@ from typing import Any
 
 from dispatcher.client_schema import Concurrency
 from dispatcher.system import System
+from servers.faults import Seen
+from servers.schema import Servers
 from workloads.arrivals import Arrivals
 
 
@@ -29,14 +31,35 @@ def at_load(system: System, load: float) -> System:
     return with_arrivals(system, arrivals)
 
 
+def at_peak(system: System) -> System:
+    """With its profile's highest rate held for good."""
+    keys = {"load": None, "rate": system.peak_rate, "profile": None, "period": None}
+    arrivals = system.workload.arrivals
+    return with_arrivals(system, arrivals.model_copy(update=keys)) if arrivals.profile else system
+
+
+def with_crashes_seen(servers: Servers, seen: Seen) -> Servers:
+    """For a client that nobody tells of a crash: the announced ones show in this way instead."""
+    faults = tuple(
+        f.model_copy(update={"seen": seen}) if f.kind == "crash" and f.way == "announced" else f
+        for f in servers.faults
+    )
+    return servers if faults == servers.faults else servers.model_copy(update={"faults": faults})
+
+
+def is_scheduled(system: System) -> bool:
+    """Whether it has faults or a profile, which make each stretch of a run a thing of its own."""
+    return bool(system.servers.faults or system.workload.arrivals.profile)
+
+
 def has_loads(system: System) -> bool:
-    """Whether it has a steady state to compare across loads. A schedule of faults has none."""
-    return bool(system.saturation) and not system.servers.faults
+    """Whether it has a steady state to compare across loads. A schedule has none."""
+    return bool(system.saturation) and not is_scheduled(system)
 
 
 def is_stationary(system: System) -> bool:
-    """False for replayed arrivals and scheduled faults, whose swings are part of the input."""
-    return system.workload.arrivals.kind != "trace" and not system.servers.faults
+    """False for replayed arrivals and schedules, whose swings are part of the input."""
+    return system.workload.arrivals.kind != "trace" and not is_scheduled(system)
 
 
 def is_extendable(system: System) -> bool:
@@ -71,7 +94,7 @@ def fewer_servers(system: System, count: int) -> System:
     reach = policy.groups.size if policy.groups else policy.looks(servers.count) * 10
     # Shards fix the number of servers, and a budget may depend on it.
     limits_hedges = isinstance(getattr(policy, "budget", None), Concurrency)
-    if system.fanout or (system.retry and system.retry.budget) or limits_hedges:
+    if system.fanout or system.health or (system.retry and system.retry.budget) or limits_hedges:
         return system
     if not (reach <= count < servers.count and servers_alike(system) and policy.built_in()):
         return system

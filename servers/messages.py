@@ -1,7 +1,7 @@
 """What the dispatcher and a server say to each other. Times are in model units.
 
-To a server go `Copy`, `Cancel` and `Probe`. Back come `Start`, `Finish`, `Length` and `Outage`,
-and every `Copy` exactly once, when the server lets go of it.
+To a server go `Copy`, `Cancel` and `Probe`. Back come `Start`, `Finish`, `Swallowed`, `Length` and
+`Outage`, and every `Copy` exactly once, when the server lets go of it.
 """
 
 from typing import Final, final
@@ -24,6 +24,11 @@ CANCELLED: Final = 4
 REJECTED: Final = 5
 OUTCOMES: Final = ("unfinished", "completed", "failed", "lost", "cancelled", "rejected")
 
+# How a crash shows.
+ANNOUNCED: Final = 0
+REFUSED: Final = 1
+SILENT: Final = 2
+
 
 class Message:
     """Anything on the link between the dispatcher and `server`."""
@@ -44,10 +49,11 @@ class Copy(Message):
     __slots__ = (  # noqa: RUF023
         "job", "index", "priority", "runtime", "lifetime", "cancel_delay", "pays_anyway",
         "lottery",
-        "planned", "sent", "cancel_sent", "started", "counted", "back", "sibling",
+        "planned", "sent", "cancel_sent", "started", "counted", "back", "sibling", "unheard",
+        "counts_on",
         "outcome", "received", "start", "due", "end", "served", "preemptions",
         "cancel_received", "release_due", "released", "done", "aged",
-        "rank", "in_slot", "began", "since", "deadline", "fails", "dispatcher",
+        "rank", "in_slot", "began", "since", "deadline", "fails", "dispatcher", "swallowed",
     )
     # fmt: on
 
@@ -81,6 +87,8 @@ class Copy(Message):
         self.counted = False  # its outcome has been credited to its job
         self.back = False
         self.sibling: Copy | None = None  # its job's next copy
+        self.unheard = False  # a silent server has it, which no policy may know
+        self.counts_on = False  # in its queue's length once it is back, as nobody cancelled it
 
         # The server's fields. `due` and `release_due` are plans; other times are clock readings.
         self.outcome = UNFINISHED
@@ -102,6 +110,7 @@ class Copy(Message):
         self.since = 0.0  # when it did
         self.deadline = NEVER  # of that spell, or of its Z
         self.fails = False  # whether the deadline is its failure
+        self.swallowed = False  # lost in a silent crash, and kept until it is cancelled
 
     @property
     def status(self) -> str:
@@ -129,7 +138,10 @@ class Cancel(Message):
 
 @final
 class Probe(Message):
-    """A question about the queue's length, for the job's attempt whose first copy has `index`."""
+    """A question about the queue's length, for the job's attempt whose first copy has `index`.
+
+    With a `job` below 0 it is a health check.
+    """
 
     __slots__ = ("index", "job")
 
@@ -172,6 +184,13 @@ class Start(_Milestone):
 
 
 @final
+class Swallowed(_Milestone):
+    """A copy was lost in a silent crash. See `dispatcher.silence`."""
+
+    __slots__ = ()
+
+
+@final
 class Finish(_Milestone):
     """A copy completed, but holds its server for Z."""
 
@@ -184,10 +203,11 @@ class Finish(_Milestone):
 
 @final
 class Outage(Message):
-    """The server crashed, or came back."""
+    """The server crashed, or came back. A dispatcher heeds that only if it is `ANNOUNCED`."""
 
-    __slots__ = ("down",)
+    __slots__ = ("down", "seen")
 
-    def __init__(self, server: int, down: bool) -> None:
+    def __init__(self, server: int, down: bool, seen: int = ANNOUNCED) -> None:
         self.server = server
         self.down = down
+        self.seen = seen

@@ -20,7 +20,7 @@ class QueueingServer(Server):
         outbox: list[Message],
         reports_start: bool = False,
         pace: Pace | None = None,
-        outages: list[float] | None = None,
+        outages: list[tuple[float, float, int]] | None = None,
         slots: int = 1,
         queue_limit: int | None = None,
         discipline: Discipline = FIRST_COME,

@@ -9,6 +9,7 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import Field, model_validator
 
 from servers.disciplines import RandomOrder, ShortestRemaining
+from servers.errors import Errors
 from servers.faults import Fault, ServerList, by_server, outages
 from servers.messages import Message
 from servers.modulation import Modulation
@@ -21,6 +22,7 @@ from servers.work import WORKS, Cpu, Timer, Work
 from servers.work_http import Http
 from workloads.distributions import AnyDistribution, Constant
 from workloads.schema import Positive, Section
+from workloads.streams import stream
 from workloads.units import Rate, Slowdown
 
 MAX_SERVERS = 1_000_000
@@ -60,7 +62,7 @@ class Servers(Section):
     modulation: Modulation | None = None
     """A slowdown that persists in time, on top of any other."""
     faults: Annotated[tuple[Fault, ...], Field(max_length=200)] = ()
-    """Scheduled crashes, pauses and slow spells."""
+    """Scheduled crashes, pauses, slow spells, errors and drains."""
     work: Annotated[Work, WORKS] = Field(default_factory=Timer)
     """What serving a copy means: `timer`, `cpu` or `http`."""
 
@@ -73,6 +75,9 @@ class Servers(Section):
         own = [server for entry in self.slowdowns or () for server in entry.servers]
         self.require(own, "slowdowns")
         self.require([server for fault in self.faults for server in fault.servers], "faults")
+        if len({fault.way for fault in self.faults if fault.kind == "crash"}) > 1:
+            for faults in by_server(self.faults).values():
+                outages(faults)
         for server, times in Counter(own).most_common(1):
             if times > 1:
                 raise ValueError(f"'slowdowns' lists server {server} twice; give it one")
@@ -96,11 +101,11 @@ class Servers(Section):
                 "with 'work: cpu' a server is one core, so it has one slot; raise 'count', or use "
                 "'work: timer'"
             )
-        paced = self.modulation or any(fault.kind != "crash" for fault in self.faults)
+        paced = self.modulation or any(fault.sets_pace for fault in self.faults)
         if self.work.real and paced:
             raise ValueError(
-                f"'work: {self.work.kind}' goes at its own pace, so 'modulation' and faults other "
-                "than a crash can't apply; drop them, or use 'work: timer'"
+                f"'work: {self.work.kind}' goes at its own pace, so 'modulation', pauses and "
+                "slow spells can't apply; drop them, or use 'work: timer'"
             )
         if isinstance(self.work, Http) and (self.speeds or self.slowdowns):
             raise ValueError(
@@ -125,8 +130,12 @@ class Servers(Section):
     def copies_may_fail(self) -> bool:
         """Whether a copy can end in an error, a rejection or a crash."""
         real_work = getattr(self.work, "kind", self.work) != "timer"
-        crashes = any(fault.kind == "crash" for fault in self.faults)
-        return self.failure_rate > 0 or self.queue_limit is not None or crashes or real_work
+        faults = any(fault.kind in ("crash", "errors") for fault in self.faults)
+        return self.failure_rate > 0 or self.queue_limit is not None or faults or real_work
+
+    @property
+    def may_fall_silent(self) -> bool:
+        return any(fault.seen == "silent" for fault in self.faults)
 
     @property
     def speed_list(self) -> list[float]:
@@ -158,19 +167,23 @@ class Servers(Section):
         struck = by_server(self.faults)
         modulated = self.modulation.paths(seed) if self.modulation else None
         rest = self.modulation.rest() if self.modulation else inf
+        erratic = enumerate(fault for fault in self.faults if fault.share)
+        keys = {id(fault): int(stream(seed, "errors", n).integers(1 << 62)) for n, fault in erratic}
 
         def spells(number: int, since: float) -> Spells:
-            own = [fault.spells() for fault in struck.get(number, []) if fault.kind != "crash"]
+            own = [fault.spells() for fault in struck.get(number, []) if fault.sets_pace]
             return reduce(combined, [*own, modulated(number, since)] if modulated else own)
 
         outbox: list[Message] = []
         servers = []
         for number in numbers:
             faults = struck.get(number, [])
-            paced = modulated or any(fault.kind != "crash" for fault in faults)
+            paced = modulated or any(fault.sets_pace for fault in faults)
             pace = Pace(spells(number, 0.0), rest, partial(spells, number)) if paced else None
             pace = Unforeseen() if real else pace
             servers.append(self._server(number, outbox, reports_start, pace, outages(faults)))
+            if erring := [(f.at, f.end, f.share, keys[id(f)]) for f in faults if f.share]:
+                servers[-1].errors = Errors(erring)
         return Rack(servers, outbox, rate * len(numbers) / self.count, overshoot)
 
     def _server(
@@ -179,7 +192,7 @@ class Servers(Section):
         outbox: list[Message],
         reports_start: bool,
         pace: Pace | None,
-        downtimes: list[float],
+        downtimes: list[tuple[float, float, int]],
     ) -> Server:
         parts = (number, outbox, reports_start, pace, downtimes, self.slots, self.queue_limit)
         if self.discipline == "processor-sharing":

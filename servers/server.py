@@ -2,7 +2,8 @@
 
     received ──▶ waiting ◀──preempted──▶ in service ──completes, fails──▶ back
         │           └──cancelled──▶ back      └──cancelled──▶ paying Z, in its slot ──▶ back
-        └──the queue is full: rejected; the server is down, or crashes later: lost
+        ├──the queue is full: rejected; an error: failed; it is down, or crashes later: lost
+        └──it is silent, or falls silent later: lost, and back only once it is cancelled
 
 Which copies are in service is for a subclass to say: `queueing.py` or `sharing.py`.
 
@@ -13,8 +14,10 @@ deadline instead, so that a late driver's lateness doesn't add up along the queu
 
 from math import isnan
 
+from servers.errors import Errors
 from servers.instants import Instants
 from servers.messages import (
+    ANNOUNCED,
     CANCELLED,
     COMPLETED,
     DOWN,
@@ -23,6 +26,7 @@ from servers.messages import (
     NEVER,
     REJECTED,
     ROUNDING,
+    SILENT,
     UNFINISHED,
     UNSET,
     Cancel,
@@ -33,6 +37,7 @@ from servers.messages import (
     Outage,
     Probe,
     Start,
+    Swallowed,
 )
 from servers.pace import Pace
 
@@ -46,16 +51,22 @@ class Server:
         outbox: list[Message],
         reports_start: bool = False,
         pace: Pace | None = None,
-        outages: list[float] | None = None,
+        outages: list[tuple[float, float, int]] | None = None,
         slots: int = 1,
         queue_limit: int | None = None,
     ) -> None:
-        """`outages` lists the times of crashes and restarts, alternating."""
+        """`outages` lists when each crash begins and ends, and how it shows."""
         self.number = number
         self._outbox = outbox
         self._reports_start = reports_start
         self._pace = pace
-        self._outages = [NEVER, *reversed(outages or [])]
+        self._outages = [NEVER]
+        self._ways: list[int] = []
+        for start, end, way in reversed(outages or []):
+            self._outages += [end, start]
+            self._ways.append(way)
+        self._way = ANNOUNCED  # of the latest crash
+        self.errors: Errors | None = None
         self._next_outage: float = self._outages.pop()
         self._down = False
         self._instants: Instants | None = None
@@ -82,6 +93,8 @@ class Server:
         elif isinstance(message, Cancel):
             self._cancel(message, now)
         elif isinstance(message, Probe):
+            if self._down and self._way == SILENT and message.job < 0:
+                return
             length = DOWN if self._down else self._held
             self._outbox.append(Length(self.number, message.job, length, message.index))
 
@@ -112,7 +125,9 @@ class Server:
         copy.received = now
         self._held += 1
         if self._down:
-            self._drop(copy, LOST, now)
+            self._lose(copy, now)
+        elif self.errors is not None and self.errors.strike(copy, now):
+            self._drop(copy, FAILED, now)
         elif self._held > self._room:
             self._drop(copy, REJECTED, now)
         else:
@@ -129,6 +144,10 @@ class Server:
     def _cancel(self, cancel: Cancel, now: float) -> None:
         copy = cancel.copy
         if isnan(copy.received) or copy.outcome != UNFINISHED:
+            if copy.swallowed:
+                copy.swallowed = False
+                copy.cancel_received = copy.released = now
+                self._outbox.append(copy)
             return
         copy.cancel_received = now
         if not self._serves(copy):
@@ -174,6 +193,16 @@ class Server:
         copy.end = now
         self._release(copy, now)
 
+    def _lose(self, copy: Copy, now: float) -> None:
+        if self._way != SILENT:
+            self._drop(copy, LOST, now)
+            return
+        self._held -= 1
+        copy.outcome = LOST
+        copy.end = now
+        copy.swallowed = True
+        self._outbox.append(Swallowed(self.number, copy.job, copy.index, 0.0))
+
     def _release(self, copy: Copy, now: float) -> None:
         self._held -= 1
         copy.released = now
@@ -181,10 +210,12 @@ class Server:
 
     def _crash_or_restart(self, now: float) -> None:
         self._down = not self._down
-        self._outbox.append(Outage(self.number, self._down))
+        if self._down:
+            self._way = self._ways.pop()
+        self._outbox.append(Outage(self.number, self._down, self._way))
         for copy in self._evict(self._next_outage, now):
             if copy.outcome == UNFINISHED:
-                self._drop(copy, LOST, now)
+                self._lose(copy, now)
             else:
                 self._release(copy, now)
         self._next_outage = self._instant(self._outages.pop())

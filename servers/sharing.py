@@ -50,7 +50,7 @@ class SharingServer(Server):
         outbox: list[Message],
         reports_start: bool = False,
         pace: Pace | None = None,
-        outages: list[float] | None = None,
+        outages: list[tuple[float, float, int]] | None = None,
         slots: int = 1,
         queue_limit: int | None = None,
     ) -> None:

@@ -15,13 +15,15 @@ from pydantic import Field, model_validator
 from workloads.chains import check_rates, reachable, square
 from workloads.distributions import AnyDistribution
 from workloads.markovian import MAX_STATES, Process, bursty, decay_range, renewal
+from workloads.profile import Profile
 from workloads.schema import Kinds, Positive, Section
 from workloads.streams import Floats
 from workloads.tables import Reading, TableFile, read_times
-from workloads.units import PositiveRate, RateMatrix, ScaledBy
+from workloads.units import PositiveRate, PositiveTime, RateMatrix, ScaledBy, Time, TimesFirst
 
 _CHUNK = 4096
 _PACED = ScaledBy(("load", "rate"))
+Points = tuple[tuple[Time, Annotated[float, Field(ge=0, le=1e6)]], ...]
 
 
 class Arrivals(Section):
@@ -32,10 +34,16 @@ class Arrivals(Section):
     """The utilisation that one copy of each job would cause. Give this or `rate`."""
     rate: PositiveRate | None = None
     """Jobs per unit of time, to all servers together."""
+    profile: Annotated[Points, Field(min_length=1, max_length=10_000), TimesFirst()] | None = None
+    """Pairs of a time and a factor on the rate, joined by straight lines. The last factor holds."""
+    period: PositiveTime | None = None
+    """The profile repeats after this long."""
 
     @model_validator(mode="after")
     def _paced(self) -> Self:
         self._check()
+        if not self.changes and self.period:
+            raise ValueError("'period' repeats a 'profile'; give one, as in [[0, 1], [50, 2]]")
         if self.load and self.rate:
             raise ValueError("'load' and 'rate' both say how fast jobs arrive; give one of them")
         if not (self.load or self.rate or self.own_rate()):
@@ -46,6 +54,11 @@ class Arrivals(Section):
 
     def _check(self) -> None:
         """Raise ValueError if the kind's own keys make no sense together."""
+
+    @property
+    def changes(self) -> Profile | None:
+        """How the rate changes over time, if it does."""
+        return Profile(self.profile, self.period) if self.profile else None
 
     def own_rate(self) -> float | None:
         """The rate without `load` and `rate`, for a kind that has one."""

@@ -45,6 +45,8 @@ class Draws:
         self._workload = workload
         self._width = width
         self._times = workload.arrivals.times(rate, stream(seed, "arrivals"))
+        if profile := workload.arrivals.changes:
+            self._times = map(profile.warp, self._times)
         self._pending: Floats = np.empty(0)
         self._replayed = _replayed_sizes(workload)
         self._branches = workload.shared_branches

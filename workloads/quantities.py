@@ -20,6 +20,7 @@ from workloads.units import (
     Logarithm,
     ScaledBy,
     Slowdown,
+    TimesFirst,
     UnitIn,
     quantity,
     spelt,
@@ -89,7 +90,10 @@ class _Survey:
                         f"{here}: a logarithm can't carry a unit; give '{mark.instead}', which is "
                         f"exp({key}), as in 80ms"
                     )
-            self.value(next(filter(_is_content, marks), None), data[key], here)
+            value = data[key]
+            if any(isinstance(m, TimesFirst) for m in marks) and isinstance(value, list | tuple):
+                value = [pair[:1] if isinstance(pair, list | tuple) else () for pair in value]
+            self.value(next(filter(_is_content, marks), None), value, here)
 
     def value(self, content: Any, data: Any, place: _Place) -> None:
         if isinstance(data, list | tuple):

@@ -108,6 +108,10 @@ class Logarithm:
     instead: str
 
 
+class TimesFirst:
+    """Marks a list of pairs, in each of which only the first number is a time."""
+
+
 class Quantity(NamedTuple):
     """A number with a unit, as it was written."""
 

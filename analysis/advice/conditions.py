@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from analysis.advice.goal import Goal
 from analysis.results.advice import ConditionCode
 from dispatcher.system import System
-from dispatcher.variants import at_load, has_spare_copies
+from dispatcher.variants import at_load, has_spare_copies, with_servers
+from servers.faults import Fault, Seen
 
+_MOST_REPLICAS = 100
 MORE_TRAFFIC = 0.1
 """A config goes into production, where the load is never quite the scenario's."""
 
@@ -37,6 +39,22 @@ def other_cancelling(system: System) -> Condition | None:
     if stops:
         return Condition("servers-run-on", "on servers that don't stop", other)
     return Condition("servers-stop", "on servers that stop", other)
+
+
+def dead_replica(system: System, seen: Seen) -> Condition | None:
+    """One server is down throughout, and nobody says so. In a large fleet that hardly shows."""
+    servers = system.servers
+    if not 1 < system.widest <= servers.count <= _MOST_REPLICAS:
+        return None
+    # One that the scenario leaves alone, if it can, and that some jobs use.
+    struck = {server for fault in servers.faults for server in fault.servers}
+    widest: tuple[int, ...] = max(system.pools, key=len)
+    dead = min(widest, key=lambda server: server in struck)
+    others = tuple(f for f in servers.faults if f.kind != "crash" or dead not in f.servers)
+    fault = Fault(kind="crash", servers=(dead,), at=0, seen=seen)
+    return Condition(
+        "dead-replica", "with one replica dead", with_servers(system, faults=(*others, fault))
+    )
 
 
 def demands(goal: Goal, system: System, headroom: bool) -> Iterator[Condition]:

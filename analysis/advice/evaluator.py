@@ -26,7 +26,7 @@ from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import exactly
 from analysis.traces.tables import Jobs
 from dispatcher.system import System
-from dispatcher.variants import drops_jobs, shrunk
+from dispatcher.variants import drops_jobs, is_scheduled, shrunk, with_servers
 
 T = TypeVar("T")
 
@@ -170,7 +170,7 @@ class Evaluator:
 
         A part of a schedule of faults, or of a trace, can't stand for the rest.
         """
-        whole = system.servers.faults or self.most_jobs <= _LONGEST_TRACE * max(self.effort, 1)
+        whole = is_scheduled(system) or self.most_jobs <= _LONGEST_TRACE * max(self.effort, 1)
         if whole and self.most_jobs < inf:
             return int(self.most_jobs)
         slots = self.servers_in_twin(system) * system.servers.slots / system.shards
@@ -240,7 +240,7 @@ class Evaluator:
         if run.status == "unstable":
             return replace(UNSTABLE, jobs=len(jobs))
         recipe = replace(self.recipe, metrics=(self.goal.metric,))
-        measured = recipe.measure(small, jobs, run.cancelling, known)
+        measured = recipe.measure(_settled(small), jobs, run.cancelling, known)
         found = measured.figures
         # The limit for many servers is off by about a constant over their number.
         missing = 1 / small.servers.count - 1 / system.servers.count
@@ -265,6 +265,13 @@ class Evaluator:
     def _for_twin(self, system: System) -> System:
         fitting = max(_TWIN_SLOTS // system.servers.slots, _FEWEST_TWIN_SERVERS)
         return shrunk(system, int(min(fitting, _TWIN_SERVERS) * max(self.effort, 1)))
+
+
+def _settled(system: System) -> System:
+    """To measure by: a fault that is there throughout leaves a steady state to warm up to."""
+    faults = system.servers.faults
+    passing = tuple(fault for fault in faults if (fault.at, fault.end) != (0, inf))
+    return system if passing == faults else with_servers(system, faults=passing)
 
 
 def pair_of(goal: Goal, own: Assessment, base: Assessment) -> Pair:

@@ -8,7 +8,7 @@ from analysis.advice.judgement import Advice
 from analysis.advice.options import pick_of, ruled_out
 from analysis.advice.runtime_model import SecondOpinion, described
 from analysis.advice.targets import Target
-from dispatcher.variants import drops_jobs
+from dispatcher.variants import drops_jobs, is_scheduled
 
 
 def runtime_model(advice: Advice, second: SecondOpinion | None) -> Iterator[str]:
@@ -75,7 +75,9 @@ def notes(advice: Advice, evaluator: Evaluator, target: Target | None) -> Iterat
         yield "The mean runtime is infinite, so no load is defined."
     if system.servers.faults:
         yield "The figures are for this schedule of faults, so no other loads were tried."
-    if not system.servers.faults and 0 < max(simulated, default=0) < evaluator.most_jobs < inf:
+    if system.workload.arrivals.profile:
+        yield "The figures are for this profile, and an option must keep up at its peak."
+    if not is_scheduled(system) and 0 < max(simulated, default=0) < evaluator.most_jobs < inf:
         yield f"The trace has {evaluator.most_jobs:,} jobs. Raise --effort to run all of them."
     if advice.hurried:
         yield "Time ran out, so some threshold loads are missing. Raise --effort for more."

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from analysis.advice.conditions import Condition, more_traffic, other_cancelling
+from analysis.advice.conditions import Condition, dead_replica, more_traffic, other_cancelling
 from analysis.advice.evaluator import Assessment, Evaluator
 from analysis.advice.judgement import Advice
 from analysis.advice.runtime_model import contrast
@@ -12,6 +12,7 @@ from analysis.stability import Stability
 from analysis.statistics import Estimate
 from analysis.statistics.estimate import exactly
 from dispatcher.system import System
+from servers.faults import Seen
 
 _SHORT_RUNS = 3
 
@@ -25,14 +26,19 @@ class Survival:
     ratio: Estimate
     """Its goal over one copy's, under the same condition."""
     stability: Stability
+    plain: Assessment | None = None
+    """One copy, under that condition."""
 
     @property
     def collapses(self) -> bool:
         return self.found.unstable or self.stability.finding in ("metastable", "collapsed")
 
 
-def survival(evaluator: Evaluator, advice: Advice) -> list[Survival]:
-    """As the scenario has it, and then with one thing changed at a time."""
+def survival(evaluator: Evaluator, advice: Advice, dying: Seen) -> list[Survival]:
+    """As the scenario has it, and then with one thing changed at a time.
+
+    `dying` is how a replica's crash shows.
+    """
     winner = advice.winner
     if winner is None:
         return []
@@ -45,6 +51,7 @@ def survival(evaluator: Evaluator, advice: Advice) -> list[Survival]:
         _other_runtime(system),
         more_traffic(system),
         other if other and other.code == "servers-run-on" else None,
+        dead_replica(system, dying),
     ]
     tasks = [partial(_under, evaluator, condition, plain) for condition in changed if condition]
     return [given, *evaluator.each(tasks)]
@@ -60,8 +67,10 @@ def _under(evaluator: Evaluator, condition: Condition, plain: System) -> Surviva
     system = condition.system
     jobs = _SHORT_RUNS * evaluator.short_run(system)
     found = evaluator.figures(system, jobs)
-    ratio = exactly(1)
+    ratio, one = exactly(1), None
     if system.policy != plain.policy:
-        one = system.model_copy(update={"policy": plain.policy})
-        ratio = evaluator.ratio(found, evaluator.figures(one, jobs))
-    return Survival(condition, replace(found, sample=Sample()), ratio, evaluator.tipping(system))
+        one = evaluator.figures(system.model_copy(update={"policy": plain.policy}), jobs)
+        ratio, one = evaluator.ratio(found, one), replace(one, sample=Sample())
+    return Survival(
+        condition, replace(found, sample=Sample()), ratio, evaluator.tipping(system), one
+    )

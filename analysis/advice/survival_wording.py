@@ -1,6 +1,7 @@
 """What the winner survives, and what safety cost, in sentences."""
 
 from collections.abc import Iterator, Sequence
+from math import nan
 
 from analysis.advice.judgement import Advice
 from analysis.advice.ranking import beats, loses
@@ -19,6 +20,9 @@ def on_collapse(rows: Sequence[Survival]) -> Iterator[str]:
     doubted = [row for row in rows[1:] if not row.collapses and row.stability.doubt]
     if doubted:
         yield f"It may not keep up {', or '.join(row.condition.phrase for row in doubted)}."
+    yield from _on_a_dead_replica(rows)
+    # One copy is quick there because it drops jobs, so only the share that succeeds compares.
+    rows = [row for row in rows if row.condition.code != "dead-replica"]
     worse = [row for row in rows[1:] if not row.collapses and loses(row.ratio)]
     if worse:
         yield f"It is worse than one copy {', and '.join(row.condition.phrase for row in worse)}."
@@ -26,6 +30,15 @@ def on_collapse(rows: Sequence[Survival]) -> Iterator[str]:
         same = not (row.collapses or row.stability.doubt or loses(row.ratio) or beats(row.ratio))
         if same and beats(rows[0].ratio):
             yield f"No gain was shown {row.condition.phrase}."
+
+
+def _on_a_dead_replica(rows: Sequence[Survival]) -> Iterator[str]:
+    for row in rows:
+        share = row.found.reliability.value
+        if row.condition.code == "dead-replica" and share < rows[0].found.reliability.value - 0.01:
+            theirs = row.plain.reliability.value if row.plain else nan
+            beside = f", against {theirs:.0%} with one copy" * (theirs >= 0)
+            yield f"With one replica dead, {share:.0%} of the jobs succeed{beside}."
 
 
 def _with_shock(row: Survival) -> str:

@@ -5,6 +5,7 @@ one of a cluster's three places for retries. The config lifts the first, and rep
 with the scenario's budget.
 """
 
+from collections.abc import Collection
 from math import inf
 from typing import Any, ClassVar
 
@@ -12,15 +13,20 @@ import yaml
 
 from analysis.programs.program import SHORTEST, Program
 from dispatcher.client_schema import Concurrency, Retry, Share
+from dispatcher.health_schema import Health
 from dispatcher.policies import Policy
 from dispatcher.policies.hedge import Hedge
 from dispatcher.policies.picking import FURTHER_PICKS
 from dispatcher.policies.redundancy import RedundancyD
+from servers.faults import drains
 
 Keys = dict[str, Any]
 
 _RETRY_ON = "5xx,retriable-status-codes,unavailable,resource-exhausted"
 """Any other answer wins. gRPC's errors come with a status of 200, so `5xx` misses them."""
+ENDPOINTS_FILE = "endpoints.yaml"
+_SWEEPS = 50
+"""It looks for ejections that are over so many times within one."""
 _UNLIMITED = 1_000_000_000
 _ENDPOINTS = "ENDPOINTS"
 _ADDRESS = "{socket_address: {address: {{WHO_host}}, port_value: {{WHO_port}} }}"
@@ -129,6 +135,23 @@ class Envoy(Program):
             )
         return keys
 
+    def _health(self, health: Health) -> Health:
+        eject = health.eject
+        if eject and self._given.policy.most_copies(self._given.widest) > 1:
+            self._refuse(
+                "health.eject",
+                "it takes every request that it hedges for a failure of the server, which the twin "
+                "doesn't; use 'health.check'",
+            )
+        if eject:
+            share = int(100 * eject.max_share + 1e-9) / 100
+            keys = {"duration": self._tick(eject.duration, "health.eject.duration")}
+            nearest = eject.model_copy(update=keys | {"max_share": share})
+            if nearest.most(count := self._given.servers.count) != eject.most(count):
+                self._change("takes whole percentages", f"'health.eject.max_share: {share:g}'")
+            eject = nearest
+        return Health(eject=eject, check=self._check_in_ticks(health.check))
+
     def route(self) -> Keys:
         """The keys of the route's `route`, beside `cluster`."""
         system, policy = self.system, self.system.policy
@@ -174,7 +197,46 @@ class Envoy(Program):
             cluster = {"load_balancing_policy": {"policies": [{"typed_extension_config": scan}]}}
         if limits := self._limits():
             cluster["circuit_breakers"] = {"thresholds": [limits]}
-        return cluster
+        return cluster | self._watching()
+
+    def _watching(self) -> Keys:
+        health, keys = self.system.health, Keys()
+        if health or drains(self.system.servers.faults):
+            # By default it ignores health once fewer than half of the servers are in.
+            keys["common_lb_config"] = {"healthy_panic_threshold": {"value": 1}}
+        if health and (eject := health.eject):
+            keys["outlier_detection"] = {
+                "consecutive_5xx": eject.after,
+                "interval": self._seconds(eject.duration / _SWEEPS),
+                "base_ejection_time": self._seconds(eject.duration),
+                "max_ejection_time": self._seconds(eject.duration),
+                "max_ejection_percent": round(100 * eject.max_share),
+                "enforcing_success_rate": 0,
+                "successful_active_health_check_uneject_host": False,
+            }
+        if health and (check := health.check):
+            keys["health_checks"] = [
+                {
+                    "http_health_check": {"path": "/healthz"},
+                    "interval": self._seconds(check.every),
+                    "no_traffic_interval": self._seconds(check.every),
+                    "timeout": self._seconds(check.timeout or check.every),
+                    "unhealthy_threshold": check.fall,
+                    "healthy_threshold": check.rise,
+                }
+            ]
+        return keys
+
+    def steering(self, drained: Collection[int]) -> str:
+        """The file of its endpoints."""
+        kind = "type.googleapis.com/envoy.config.endpoint.v3.ClusterLoadAssignment"
+        lines = ["resources:", f"- '@type': {kind}", "  cluster_name: testbed", "  endpoints:"]
+        lines.append("  - lb_endpoints:")
+        for number in range(self.system.servers.count):
+            address = _ADDRESS.replace("WHO", "server").replace("t}}", f"t.{number}}}}}")
+            status = "DRAINING" if number in drained else "UNKNOWN"
+            lines.append(f"    - {{health_status: {status}, endpoint: {{address: {address} }} }}")
+        return "\n".join(lines)
 
     def _limits(self) -> Keys:
         policy, retry = self.system.policy, self.system.retry
@@ -188,7 +250,7 @@ class Envoy(Program):
             return {"retry_budget": {"budget_percent": {"value": 100}}}
         return {"max_retries": _UNLIMITED} if self.system.attempts > 1 else {}
 
-    def template(self) -> str:
+    def template(self, steered: bool = False) -> str:
         route = {"cluster": "testbed", "timeout": "0s"} | self.route()
         host = {
             "name": "all",
@@ -212,8 +274,15 @@ class Envoy(Program):
             "circuit_breakers": {"thresholds": [limits]},
             "load_assignment": {"cluster_name": "testbed", "endpoints": endpoints},
         }
+        if steered:
+            del cluster["load_assignment"]
+            source = {"eds_config": {"path_config_source": {"path": f"./{ENDPOINTS_FILE}"}}}
+            cluster |= {"type": "EDS", "eds_cluster_config": source}
+        node = {"node": {"id": "testbed", "cluster": "testbed"}} if steered else {}
         listener = {"address": "LISTEN", "filter_chains": [{"filters": [manager]}]}
-        text = as_yaml({"static_resources": {"listeners": [listener], "clusters": [cluster]}})
+        text = as_yaml(
+            {**node, "static_resources": {"listeners": [listener], "clusters": [cluster]}}
+        )
         # A placeholder isn't YAML, and a server's must stand on one line, which is repeated.
         text = text.replace("LISTEN", _ADDRESS.replace("WHO", "listen"))
         return text.replace(_ENDPOINTS, f"{{address: {_ADDRESS.replace('WHO', 'server')}}}")

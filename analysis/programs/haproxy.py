@@ -1,9 +1,15 @@
 """HAProxy's `balance`, `retries` and `retry-on`."""
 
+from collections.abc import Collection
 from typing import ClassVar
 
 from analysis.programs.program import FOR_EVER, MOST_WEIGHT, SHORTEST, Program, block
 from dispatcher.client_schema import Retry
+from dispatcher.health_schema import Health
+from servers.faults import drains
+
+SOCKET = "steering-{{listen_port}}.sock"
+"""In its scratch folder, and only for its owner."""
 
 
 class Haproxy(Program):
@@ -22,7 +28,20 @@ class Haproxy(Program):
     def _retry(self, retry: Retry) -> Retry:
         return self._at_once(retry, elsewhere="last")
 
-    def template(self) -> str:
+    def _health(self, health: Health) -> Health:
+        if health.eject:
+            self._refuse(
+                "health.eject", "only a health check brings a server back; use 'health.check'"
+            )
+        return Health(check=self._check_in_ticks(health.check))
+
+    def steering(self, drained: Collection[int]) -> str:
+        """Commands for its socket."""
+        struck = sorted({server for _, server, _ in drains(self.system.servers.faults)})
+        states = ((n, "drain" if n in drained else "ready") for n in struck)
+        return "".join(f"set server testbed/s{n} state {state}\n" for n, state in states)
+
+    def template(self, steered: bool = False) -> str:
         defaults = [
             "mode http",
             "log global",
@@ -38,15 +57,27 @@ class Haproxy(Program):
             f"timeout server {self._timeout}",
             f"retries {self.system.attempts - 1}",
             *["retry-on all-retryable-errors", "option redispatch 1"] * (self.system.attempts > 1),
+            *self._checks(),
             *self._servers(),
         ]
+        steering = [f"stats socket unix@{SOCKET} mode 600 level admin"] * steered
         sections = [
-            block("global", ["nbthread 1", "log stdout format raw local0 info"]),
+            block("global", ["nbthread 1", "log stdout format raw local0 info", *steering]),
             block("defaults", defaults),
             block("frontend jobs", ["bind {{listen}}", "default_backend testbed"]),
             block("backend testbed", backend),
         ]
         return "\n".join(line for section in sections for line in section) + "\n"
+
+    def _checks(self) -> list[str]:
+        if not (self.system.health and (check := self.system.health.check)):
+            return []
+        every, timeout = map(self._milliseconds, (check.every, check.timeout or check.every))
+        return [
+            "option httpchk GET /healthz",
+            f"timeout check {timeout}ms",
+            f"default-server check inter {every}ms fall {check.fall} rise {check.rise}",
+        ]
 
     def _servers(self) -> list[str]:
         if self._weights is None:

@@ -1,9 +1,12 @@
 """nginx's `upstream` and `proxy_next_upstream`."""
 
+from collections.abc import Collection
+from math import isclose
 from typing import ClassVar
 
 from analysis.programs.program import SHORTEST, Program, block
 from dispatcher.client_schema import Retry
+from dispatcher.health_schema import Eject, Health
 
 _LOG = (
     """'$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent '"""
@@ -16,7 +19,7 @@ _KEPT_ALIVE = ["keepalive_requests 1000000000;", "keepalive_timeout 1h;"]
 
 
 class Nginx(Program):
-    """A request tries each server once at most. `max_fails=0` keeps a server in after a failure."""
+    """A request tries each server once at most. Without `health`, `max_fails=0` keeps all in."""
 
     key = "nginx"
     title = "nginx"
@@ -36,8 +39,26 @@ class Nginx(Program):
             retry = retry.model_copy(update={"attempts": servers})
         return self._at_once(retry, elsewhere=True)
 
-    def template(self) -> str:
-        upstream = [self.balancers[self.balancer], *self._servers(), "keepalive 8192;"]
+    def _health(self, health: Health) -> Health:
+        if health.check or health.eject is None:
+            self._refuse("health.check", "only its commercial edition asks; use 'health.eject'")
+        # It compares whole seconds, so a server stays out for half of one more, on average.
+        whole = max(round(health.eject.duration * self._unit - 0.5), 1)
+        eject = Eject(after=1, duration=(whole + 0.5) / self._unit, max_share=1)
+        given = health.eject
+        if (given.after, given.max_share) != (1, 1) or not isclose(given.duration, eject.duration):
+            self._change(
+                "counts no failures in a row, and ejects any number of servers for whole seconds",
+                f"'health.eject: {{after: 1, max_share: 1}}', for {whole + 0.5:g}s on the clock",
+            )
+        return Health(eject=eject)
+
+    def template(self, steered: bool = False) -> str:
+        return self.steering(())
+
+    def steering(self, drained: Collection[int]) -> str:
+        """A whole config to reload."""
+        upstream = [self.balancers[self.balancer], *self._servers(drained), "keepalive 8192;"]
         location = [
             "proxy_pass http://testbed;",
             "proxy_http_version 1.1;",
@@ -58,12 +79,16 @@ class Nginx(Program):
         top = ["worker_processes 1;", "error_log stderr crit;", events]
         return "\n".join([*top, *block("http {", http, "}"), ""])
 
-    def _servers(self) -> list[str]:
-        if self._weights is None:
-            return ["server {{server}} max_fails=0;"]
+    def _servers(self, drained: Collection[int]) -> list[str]:
+        limit, health = "max_fails=0", self.system.health
+        if health and health.eject:
+            limit = f"max_fails=1 fail_timeout={int(health.eject.duration * self._unit)}s"
+        if self._weights is None and not drained:
+            return [f"server {{{{server}}}} {limit};"]
         return [
-            f"server {{{{server.{number}}}}} max_fails=0 weight={weight};"
-            for number, weight in enumerate(self._weights)
+            f"server {{{{server.{number}}}}} {limit} weight={weight}"
+            + (" down;" if number in drained else ";")
+            for number, weight in enumerate(self._weights or [1] * self.system.servers.count)
             if weight
         ]
 

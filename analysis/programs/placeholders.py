@@ -25,22 +25,26 @@ def filled(
     """
     common = _parts("listen", listen) | {"access_log": access_log}
     each = [_parts("server", address) | {"index": str(n)} for n, address in enumerate(servers)]
-    lines, used = [], set()
+    lines = []
     for number, line in enumerate(template.splitlines(keepends=True), start=1):
         found = _PLACEHOLDER.findall(line)
         for name, index in found:
             _check(name, index, common, len(servers), f"{source}, line {number}")
-        used |= {name for name, _ in found}
         repeated = any(name in _OF_A_SERVER and not index for name, index in found)
         line = line if line.endswith("\n") else f"{line}\n"
         lines += [_line(line, common | own, each) for own in (each if repeated else [{}])]
+    return "".join(lines)
+
+
+def require_addresses(template: str, source: str) -> None:
+    """A config without them could take no job of ours, or would send it elsewhere."""
+    used = {name for name, _ in _PLACEHOLDER.findall(template)}
     for name, what in ("listen", "where to listen"), ("server", "where the servers are"):
         if not used & {name, f"{name}_port"}:
             raise InputError(
                 f"{source}: it doesn't say {what}; write {{{{{name}}}}} in the place of HOST:PORT, "
                 f"or {{{{{name}_host}}}} and {{{{{name}_port}}}}"
             )
-    return "".join(lines)
 
 
 def _check(name: str, index: str, common: Mapping[str, str], servers: int, where: str) -> None:

@@ -4,14 +4,17 @@ Only numbers and fixed words of ours go into a config, so no text in a scenario 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from math import isclose
 from typing import Any, ClassVar, NoReturn
 
 from dispatcher.client_schema import Retry
+from dispatcher.health_schema import Check, Health
 from dispatcher.policies import Policy
 from dispatcher.policies.queue_aware import JoinShortestQueue
 from dispatcher.policies.split import Random
 from dispatcher.system import System
+from dispatcher.variants import with_crashes_seen
 from servers.schema import Cancellation
 from workloads.errors import InputError
 from workloads.phrases import duration_text
@@ -59,13 +62,25 @@ class Program(ABC):
             "policy": self._policy(),
             "retry": given.retry and self._retry(self._in_ticks(given.retry)),
             "cancellation": self._cancellation(),
+            "health": given.health and self._health(given.health),
+            "servers": with_crashes_seen(given.servers, "refused"),
         }
+        if self.sections["servers"] is not given.servers:
+            self._change("is told of no crash", "'seen: refused'")
         self.system = given.model_copy(update=self.sections)
         """What it really does, which is what its twin must run."""
 
     @abstractmethod
-    def template(self) -> str:
-        """A whole config, with placeholders for the addresses."""
+    def template(self, steered: bool = False) -> str:
+        """A whole config, with placeholders for the addresses. One that is `steered` can drain."""
+
+    @abstractmethod
+    def steering(self, drained: Collection[int]) -> str:
+        """What tells it, while it runs, to send these servers nothing, and to use all others."""
+
+    @abstractmethod
+    def _health(self, health: Health) -> Health:
+        """The nearest that it has."""
 
     @abstractmethod
     def _retry(self, retry: Retry) -> Retry:
@@ -162,6 +177,13 @@ class Program(ABC):
         """The deadline is our client's to keep, at any precision."""
         timeout = retry.timeout and self._tick(retry.timeout, "retry.timeout")
         return retry.model_copy(update={"timeout": timeout})
+
+    def _check_in_ticks(self, check: Check | None) -> Check | None:
+        if check is None:
+            return None
+        every = self._tick(check.every, "health.check.every")
+        timeout = check.timeout and self._tick(check.timeout, "health.check.timeout")
+        return check.model_copy(update={"every": every, "timeout": timeout})
 
     def _tick(self, time: float, key: str) -> float:
         """The nearest time that is a whole number of milliseconds, and at least one."""

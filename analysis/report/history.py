@@ -27,7 +27,8 @@ class History:
     mean: Floats
     """The mean response of the jobs that arrived in each step."""
     p95: Floats
-    """Like the mean it is NaN where a job is unfinished, since the rest would flatter the run."""
+    p99: Floats
+    """Like the mean they are NaN where a job is unfinished, since the rest would flatter."""
     backlog: Floats
     """The number of undecided jobs, averaged over the time of each step."""
     flow: Flow
@@ -54,11 +55,11 @@ def read_history(folder: Path, jobs: int, warmup: int, terms: Terms) -> History 
         area += _time_after(arrival / duration)
         area -= _time_after(part["decided"] / duration)
     responses, stops = JobSeries(folder).column("response"), arrived.cumsum()
-    mean, p95 = np.full((2, steps), np.nan)
+    mean, p95, p99 = np.full((3, steps), np.nan)
     for index in np.flatnonzero(unfinished == 0):
         own = responses[int(stops[index] - arrived[index]) : int(stops[index])]
-        mean[index], p95[index] = _mean_and_p95(known(own))
-    return History(duration, warmup_end, mean, p95, np.maximum(area, 0), flow)
+        mean[index], p95[index], p99[index] = _mean_and_tail(known(own))
+    return History(duration, warmup_end, mean, p95, p99, np.maximum(area, 0), flow)
 
 
 def _time_after(instants: Floats) -> Floats:
@@ -70,9 +71,11 @@ def _time_after(instants: Floats) -> Floats:
     return later
 
 
-def _mean_and_p95(values: Series) -> tuple[float, float]:
+def _mean_and_tail(values: Series) -> tuple[float, float, float]:
     if not len(values):
-        return np.nan, np.nan
-    rank = 0.95 * (len(values) - 1)
-    low, high = in_order(values)[np.array([np.floor(rank), np.ceil(rank)], np.int64)]
-    return average(values), float(low + (high - low) * (rank % 1))
+        return np.nan, np.nan, np.nan
+    ranks = np.array([0.95, 0.99]) * (len(values) - 1)
+    ends = np.stack([np.floor(ranks), np.ceil(ranks)], axis=1).astype(np.int64).ravel()
+    found = in_order(values)[ends]
+    p95, p99 = (found[::2] + (found[1::2] - found[::2]) * (ranks % 1)).tolist()
+    return average(values), p95, p99

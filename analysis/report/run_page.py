@@ -1,8 +1,9 @@
 """The report of one run. It reads only the run folder, so the scenario's files may be gone."""
 
+from math import inf
 from pathlib import Path
 
-from analysis.report import tables
+from analysis.report import breakdown, tables
 from analysis.report.examples import read_examples
 from analysis.report.history import read_history
 from analysis.report.page import Page, by_name
@@ -11,7 +12,7 @@ from analysis.report.plots.history import Backdrop, backlog_plot, flow_plot, lat
 from analysis.report.plots.means import means_plot
 from analysis.report.plots.tails import tails_plot
 from analysis.report.plots.work import timeline_plot, work_plot
-from analysis.report.stored import faults_of, serves_in_turn, stored_scenario, terms_of
+from analysis.report.stored import Fault, faults_of, serves_in_turn, stored_scenario, terms_of
 from analysis.report.work import read_work
 from analysis.results.summary import Summary
 from analysis.text import answer
@@ -23,6 +24,11 @@ _MOST_PLOTTED_CLASSES = 30
 def run_page(folder: Path, summary: Summary) -> Page:
     text, scenario = stored_scenario(folder)
     terms, faults, warmup = terms_of(scenario), faults_of(scenario), summary["warmup"]["jobs"]
+    faults += [
+        Fault("peak", each["start"], each["end"] or inf)
+        for each in summary.get("incidents", ())
+        if each["kind"] == "peak"
+    ]
     history = read_history(folder, summary["jobs"]["arrived"], warmup, terms)
     classes, scale = tables.class_names(summary), Scale.of(summary)
     backdrop = Backdrop(faults, scale, summary["time_unit"])
@@ -57,6 +63,9 @@ def run_page(folder: Path, summary: Summary) -> Page:
         "verdict": tables.overall_verdict(summary),
         "conduct": answer.conduct_table(summary),
         "changes": summary["through"]["changes"] if "through" in summary else [],
+        "phases": breakdown.phases_table(summary),
+        "incidents": breakdown.incidents_table(summary),
+        "servers": breakdown.servers_table(summary),
         "gain": tables.gain_table(summary),
         "outline": tables.outline(summary),
         "noise": tables.noise_line(summary),

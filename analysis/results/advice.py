@@ -5,7 +5,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 from analysis.results.summary import Figure, StabilityFinding
 
 ConditionCode = Literal[
-    "as-given", "other-runtime", "more-traffic", "servers-run-on", "servers-stop"
+    "as-given", "other-runtime", "more-traffic", "servers-run-on", "servers-stop", "dead-replica"
 ]
 Exclusion = Literal[
     "unstable",

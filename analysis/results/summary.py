@@ -105,6 +105,8 @@ class StabilityFinding(TypedDict):
     """By a formula. The twin's trials are evidence, and no proof."""
     reason: str
     tipping: NotRequired[TippingPoint]
+    at_rate: NotRequired[float]
+    """The peak of a load that changes. The finding is for that rate, held for good."""
 
 
 class RunMemory(TypedDict):
@@ -235,6 +237,8 @@ class Setup(TypedDict):
     work: str
     attempts: int
     retry_budget: bool
+    health: NotRequired[bool]
+    """Whether the dispatcher looks out for servers to leave out."""
     extendable: bool
     """Whether more jobs would be more of the same, unlike a trace or a schedule of faults."""
 
@@ -299,6 +303,70 @@ class Against(TypedDict):
     gain: Gain | None
     why_not: str | None
     """Why `gain` is null."""
+
+
+class Incident(TypedDict):
+    """A fault, or a peak of the load."""
+
+    kind: str
+    seen: str | None
+    """How a crash shows."""
+    servers: list[int]
+    size: float | None
+    """The factor of a peak or a slow spell, or the share of errors."""
+    start: float
+    end: float | None
+    noticed_after: NotRequired[float | None]
+    """From its start until copies first stop going to its servers."""
+    recovered_after: NotRequired[float | None]
+    """From its end until jobs fare as before. Each is null for never, and absent if unknown."""
+
+
+class Phase(TypedDict):
+    """The jobs that arrived between two edges of incidents."""
+
+    role: Literal["before", "during", "after"]
+    incidents: list[int]
+    """The places of those that are under way, or else have just ended."""
+    start: float
+    end: float
+    jobs: int
+    reliability: Figure
+    mean: Figure
+    p99: Figure
+
+
+Oddity = Literal["fails", "slow", "crowded", "shunned"]
+
+
+class ServerFigures(TypedDict):
+    share: float | None
+    """Of all copies."""
+    utilisation: float | None
+    response: float | None
+    """The mean stay of its completed copies."""
+    failures: float | None
+    """The share of its copies that failed, were rejected or were lost."""
+
+
+class ServerRow(ServerFigures):
+    server: int
+    oddities: dict[Oddity, float]
+    """Its share of failures, its runtimes or copies over the median's, or the share it lacks."""
+
+
+class ByServer(TypedDict):
+    """Over the whole run, warm-up included."""
+
+    listed: list[ServerRow]
+    """All of a few servers, or those of many that stand out most."""
+    standing_out: list[int]
+    """The numbers of those, the oddest first."""
+    odd: int
+    """How many stand out in all."""
+    lowest: ServerFigures
+    median: ServerFigures
+    highest: ServerFigures
 
 
 AspectName = Literal[
@@ -383,6 +451,11 @@ class Summary(Figures):
     jobs: Counts
     failures: NotRequired[dict[str, int]]
     """The failed and the lost jobs, by cause."""
+    incidents: NotRequired[list[Incident]]
+    phases: NotRequired[list[Phase]]
+    """Both are empty without faults or peaks, and absent from old summaries."""
+    servers: NotRequired[ByServer | None]
+    """Null in a sweep's runs, and in a bare one."""
     warmup: Warmup
     wall: Wall
     races: int | None

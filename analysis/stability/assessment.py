@@ -8,7 +8,7 @@ from itertools import pairwise
 from math import inf, isnan
 from typing import Literal
 
-from analysis.models import Forecast
+from analysis.models import Forecast, predict
 from analysis.results.summary import StabilityFinding
 from analysis.stability.figures import Figures, Ledger
 from analysis.stability.filling import Plan, less_patient, miniature, plan_for
@@ -16,7 +16,7 @@ from analysis.stability.tipping import Tipping
 from analysis.stability.trial import SATURATED, Start, Trial, is_bounded, run_on, run_trial
 from analysis.stability.twin import Player
 from dispatcher.system import System
-from dispatcher.variants import drops_jobs, has_spare_copies, is_extendable
+from dispatcher.variants import at_peak, drops_jobs, has_spare_copies, is_extendable
 from workloads.phrases import share_text, shown
 
 METASTABLE = "metastable"
@@ -38,6 +38,8 @@ class Stability:
     """As a share of the limit. Without an exact formula it is rough."""
     tipping: Tipping | None = None
     """Of a metastable system, if that was looked for."""
+    at_rate: float | None = None
+    """The peak of a load that changes. The finding is for that rate, held for good."""
 
     @property
     def doubt(self) -> str | None:
@@ -50,13 +52,16 @@ class Stability:
 
         A trace or a schedule of faults is a fact about those jobs, which a trial can't overrule.
         """
-        return self.finding == "unstable" and (self.proven or is_extendable(system))
+        lasting = self.at_rate is None and (self.proven or is_extendable(system))
+        return self.finding == "unstable" and lasting
 
     def tipped_by(self, tipping: Tipping, unit: str | None) -> "Stability":
         return replace(self, reason=f"{self.reason}; {tipping.told(unit)}", tipping=tipping)
 
     def as_json(self) -> StabilityFinding:
         found = StabilityFinding(finding=self.finding, proven=self.proven, reason=self.reason)
+        if self.at_rate:
+            found["at_rate"] = self.at_rate
         if self.tipping:
             found["tipping"] = {"burst": self.tipping.burst, "pause": self.tipping.pause}
         return found
@@ -67,6 +72,9 @@ UNTESTED = Stability("untested", "no trial was run")
 
 def assess(system: System, forecast: Forecast, play: Player, jobs: int = 0) -> Stability:
     """`jobs` is the length of the run in question, which a trial may match."""
+    if (peak := at_peak(system)) is not system:
+        found = assess(peak, predict(peak, percentiles=False), play, jobs)
+        return replace(found, reason=f"at its peak, {found.reason}", at_rate=peak.rate)
     if proven := by_formula(system, forecast):
         return proven
     if system.servers.work.real:

@@ -12,7 +12,7 @@ from math import sqrt
 from analysis.stability.filling import BURSTS_PER_TRIAL, DEPTH, MOST_JOBS, miniature, plan_for
 from analysis.stability.twin import Player
 from dispatcher.system import System
-from dispatcher.variants import with_servers
+from dispatcher.variants import at_peak, with_servers
 from servers.faults import Fault
 from workloads.phrases import shown
 
@@ -45,6 +45,7 @@ class Tipping:
 
 
 def find_tipping(system: System, play: Player) -> Tipping:
+    system = at_peak(system)
     small = miniature(system)
     plan, scale = plan_for(small), system.rate / small.rate
     most = plan.burst if plan else MOST_JOBS // BURSTS_PER_TRIAL // 2

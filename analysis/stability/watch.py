@@ -46,12 +46,14 @@ class OverloadWatch:
         # Every job is then decided in time, and a collapse is a result to look at.
         self._bounded = drops_jobs(system)
         self._deep = 4 * system.concurrency * max(DEPTH, 3 * policy_depth(system))
-        self._rate = system.rate
+        self._rate = system.peak_rate
         self._spread = sqrt(system.concurrency) + 3
         self._most_jobs = max(MOST_COPIES // Layout(system).width, 4 * servers.all_slots)
         self._in_transit = 4 * system.network.delay * self._rate
         self._spells = _spell_variability(system)
         self._passing_faults = [fault for fault in servers.faults if fault.duration]
+        profile = system.workload.arrivals.changes
+        self._settles = profile.settles if profile else 0.0
         self._excused = 0  # growth up to this many arrivals has another cause
 
         self._work, self._work_squared = 0.0, 0.0
@@ -106,7 +108,8 @@ class OverloadWatch:
             _, self._burst, self._scv = self._drawn.pop(0)
         mark = self._spread * sqrt(arrived * (1 + self._scv + self._spells))
         excess = backlog - self._burst - self._in_transit
-        if any(fault.at <= batch.now < fault.end for fault in self._passing_faults):
+        passing = any(fault.at <= batch.now < fault.end for fault in self._passing_faults)
+        if passing or batch.now < self._settles:
             self.excuse(arrived)
         if arrived < max(FEWEST_JOBS, 2 * self._excused) or excess < mark:
             return None

@@ -54,6 +54,8 @@ _TIMES = {
     *("policy.delay", "policy.max_size", "cancellation.delay", "network.delay"),
     *("retry.timeout", "retry.deadline", "retry.backoff", "retry.max_backoff"),
     *("servers.faults.at", "servers.faults.duration", "servers.modulation.durations"),
+    *("health.eject.duration", "health.check.every", "health.check.timeout"),
+    "workload.arrivals.period",
     *(
         f"{distribution}.{key}"
         for distribution in ("workload.size", "workload.arrivals.gap")

@@ -122,7 +122,9 @@ def advise(
         options, search = real.options(max_copies), real.search(max_copies)
     advice = judge_safely(evaluator, options, search)
     last: list[Callable[[], Any]] = [
-        partial(step, evaluator, advice) for step in (with_loads, survival, second_opinion)
+        partial(with_loads, evaluator, advice),
+        partial(survival, evaluator, advice, real.dying if real else "refused"),
+        partial(second_opinion, evaluator, advice),
     ]
     advice, survived, second = evaluator.each(last)
     found = as_json(advice, evaluator, second, real, survived, retries)

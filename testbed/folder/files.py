@@ -18,11 +18,24 @@ FACTS = "facts.json"
 JOURNAL = "journal.bin"
 SPARE = "spare.bin"
 STREAMS = "dispatchers.parts"
+SERVERS = "servers.parquet"
 ACCESS_LOG = "access.log"
 PROGRAM_LOG = "program.log"
 SCRATCH = "program.tmp"
 # Facts go last, so that a folder that is half cleared can still be told to be a run's.
-CONTENTS = (SUMMARY, REPORT, JOBS, COPIES, STREAMS, SCRATCH, JOURNAL, SPARE, SCENARIO, FACTS)
+CONTENTS = (
+    SUMMARY,
+    REPORT,
+    SERVERS,
+    JOBS,
+    COPIES,
+    STREAMS,
+    SCRATCH,
+    JOURNAL,
+    SPARE,
+    SCENARIO,
+    FACTS,
+)
 RAY_CACHE = "working_dir_files"
 """Where Ray unpacks a job's `--working-dir`. It deletes such copies when it needs the room."""
 

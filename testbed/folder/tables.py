@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from analysis.results.metrics import further_columns
-from analysis.traces.columns import OUTCOMES, JobSeries, as_array
+from analysis.traces.columns import OUTCOMES, Columns, JobSeries, as_array
 from analysis.traces.files import replacing
 from analysis.traces.series import kept
 from analysis.traces.tables import JOBS, AnyJobs, Outcome, chunks, open_part, parts
@@ -17,6 +17,7 @@ from dispatcher.feed import Layout
 from dispatcher.job import CAUSES
 from dispatcher.rows import Rows
 from dispatcher.system import System
+from testbed.folder.files import SERVERS
 from testbed.folder.reorder import Settled
 
 if TYPE_CHECKING:
@@ -128,6 +129,12 @@ def mark_warmup(folder: Path, jobs: int) -> None:
             marked = file.read().set_column(JOB_COLUMNS.index("warmup"), "warmup", flags)
             with replacing(part) as draft:
                 draft.write_bytes(encoded(marked))
+
+
+def write_servers(folder: Path, columns: Columns) -> None:
+    """The table that has a row for each server."""
+    with replacing(folder / SERVERS) as draft:
+        draft.write_bytes(encoded(_table({name: _numbers(each) for name, each in columns.items()})))
 
 
 def read_jobs(folder: Path, metrics: Iterable[str] = ()) -> AnyJobs:

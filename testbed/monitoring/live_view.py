@@ -28,7 +28,7 @@ def announce(scenario: Scenario, facts: Facts, folder: Path, metrics_url: str | 
     """Say what is about to run."""
     unit, length = scenario.run.time_unit, ""
     if facts.engine == "emulator" and unit != "auto":
-        length = f", about {scenario.jobs / scenario.rate * unit:,.0f} s"
+        length = f", about {scenario.time_of(scenario.jobs) * unit:,.0f} s"
     through = facts.through
     where = f"through {through.name}" if through else f"in the {facts.engine}"
     what = f"{counted(scenario.jobs, 'job')} {where}{length}"

@@ -1,7 +1,7 @@
 """A run's news, tallied as Prometheus metrics. `docs/monitoring.md` lists them.
 
 Every metric comes from the command's process, on a cluster too, so no actor answers a scrape. A
-run has under 450 series, however many servers it has.
+run has under 550 series, however many servers it has.
 """
 
 import time
@@ -18,6 +18,7 @@ from prometheus_client.core import InfoMetricFamily as Info
 from analysis.models import Prediction
 from analysis.traces.tables import Outcome
 from dispatcher.job import CAUSES, CRASH
+from testbed.monitoring.by_server import ServerCounts
 from testbed.monitoring.histogram import RESPONSE_STATISTICS
 from testbed.monitoring.progress import Progress, Tallying
 from testbed.monitoring.timings import Timings
@@ -59,6 +60,7 @@ class Metrics:
         self._sent, self._back, self._slots = 0, 0, scenario.servers.all_slots
         self._lengths = np.zeros(scenario.servers.count, np.int64)
         self._work = Work(scenario)
+        self._by_server = ServerCounts(scenario.servers, seconds_per_unit)
         self.timings = Timings(scenario, seconds_per_unit, predictions)
         self.registry = CollectorRegistry()
         self.registry.register(self)
@@ -80,6 +82,7 @@ class Metrics:
             self._sent = max(self._sent, self._back + int(news.queue_lengths.sum()))
             self._preemptions += int(copies["preemptions"].sum())
             self._work.add(news)
+            self._by_server.add(copies)
             self.timings(news)
 
     def tallies(self) -> Floats:
@@ -88,8 +91,8 @@ class Metrics:
         numbers = [self._preemptions, self._sent, work.retries, work.busy, *work.time.values()]
         return np.concatenate([self.timings.tallies(), *self._arrays(), numbers], dtype=np.float64)
 
-    def _arrays(self) -> list[Ints]:
-        return [self._jobs, self._copies, self._causes]
+    def _arrays(self) -> list[Ints | Floats]:
+        return [self._jobs, self._copies, self._causes, self._by_server.sums.reshape(-1)]
 
     def _take(self, tallies: Floats) -> None:
         tallies = self.timings.take(tallies)
@@ -107,6 +110,7 @@ class Metrics:
                 *self._fixed,
                 *self._counts(),
                 *self._servers(),
+                *self._by_server.families(self._now),
                 *(each.family() for each in self.timings.histograms),
             ]
 

@@ -29,6 +29,7 @@ def setup_of(system: System) -> Setup:
         work=servers.work.kind,
         attempts=system.attempts,
         retry_budget=bool(system.retry and system.retry.budget),
+        health=system.health is not None,
         extendable=is_extendable(system),
     )
 

@@ -17,6 +17,7 @@ from testbed.engines.twin import stability_of
 from testbed.folder.facts import Facts, read_facts, read_scenario
 from testbed.folder.tables import mark_warmup
 from testbed.runs.baselines import against_baseline, against_one_copy
+from testbed.runs.breakdown import servers_of, timeline_of
 from testbed.runs.figures import RunFigures, examine, examine_alone
 from testbed.runs.noise import noise_of
 from testbed.runs.reference_twins import LongTwin, run_long_twin
@@ -38,7 +39,7 @@ def summarise(
 ) -> Summary:
     """Write a finished run's warm-up column, summary and report, and return the summary.
 
-    `brief` leaves out the long twin, one copy and the report, for the many runs of a sweep.
+    `brief` leaves out the long twin, one copy, the servers and the report, for a sweep's runs.
     """
     summary = _summarise(folder, scenario or read_scenario(folder), stability, brief)
     mark_warmup(folder, summary["warmup"]["jobs"])
@@ -76,7 +77,11 @@ def _summarise(folder: Path, scenario: Scenario, known: Stability | None, brief:
         found = found.of_unstable_scenario(f"in a longer twin run {longer.unstable}")
     of_run = partial(noise_of, folder, scenario, found.noise, found.delays)
     run = folder, scenario, facts, stability, found
+    incidents, phases = timeline_of(folder, scenario, facts)
     extras = Extras(
+        incidents=incidents,
+        phases=phases,
+        servers=None if brief else servers_of(folder, scenario),
         failures=usage.count_failures(folder),
         races=_races(folder, scenario),
         noise=in_twin(of_run, found.twin) or of_run(None),

@@ -9,9 +9,12 @@ from analysis.measure.verdicts import headline, judge, overall
 from analysis.models import Forecast
 from analysis.results.summary import (
     Against,
+    ByServer,
+    Incident,
     JudgedPrediction,
     Noise,
     NoteCode,
+    Phase,
     Precision,
     Summary,
     Through,
@@ -48,6 +51,9 @@ class Extras:
     one_copy: Against | None = None
     baseline: Against | None = None
     through: Through | None = None
+    incidents: Sequence[Incident] = ()
+    phases: Sequence[Phase] = ()
+    servers: ByServer | None = None
     mistakes: Sequence[str] = ()
     """Those of a user's policy, for which a twin run is left out."""
 
@@ -108,6 +114,9 @@ def summary_of(
         time_unit=unit,
         jobs=found.counts,
         failures=extras.failures,
+        incidents=list(extras.incidents),
+        phases=list(extras.phases),
+        servers=extras.servers,
         warmup=Warmup(
             jobs=found.window.start,
             detected=scenario.run.warmup is None,

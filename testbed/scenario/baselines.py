@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-SECTIONS = ("policy", "cancellation", "retry", "network", "dispatchers", "servers")
+SECTIONS = ("policy", "cancellation", "retry", "health", "network", "dispatchers", "servers")
 OF_SERVERS = ("discipline", "queue_limit")
 _KEYS = [*SECTIONS[:-1], *(f"servers.{key}" for key in OF_SERVERS)]
 

@@ -9,6 +9,7 @@ from pydantic import Field, field_serializer, field_validator, model_validator
 
 from analysis.results.metrics import USUAL, checked_metric
 from dispatcher.system import System
+from dispatcher.variants import is_stationary
 from testbed.scenario import baselines
 from testbed.scenario.checking import checked
 from workloads.phrases import duration_text
@@ -194,8 +195,8 @@ class Scenario(System):
     def _why_no_precision(self) -> str | None:
         if not self.servers.work.follows_workload:
             return "the twin finds the length, and can't know a real request's runtime"
-        if self.workload.arrivals.kind == "trace" or self.servers.faults:
-            return "replayed arrivals and scheduled faults have no steady state to know better"
+        if not is_stationary(self):
+            return "a profile, replayed arrivals and faults have no steady state to know better"
         return None
 
     @property

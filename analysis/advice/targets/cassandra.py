@@ -13,6 +13,8 @@ from analysis.advice.options import Keys, Option
 from analysis.advice.targets.target import MILLISECOND, Target
 from dispatcher.policies.hedge import Hedge
 from dispatcher.policies.redundancy import RedundancyD
+from dispatcher.system import System
+from dispatcher.variants import with_crashes_seen
 from workloads.phrases import shown
 
 _PERCENTILES = (0.99, 0.95, 0.9, 0.75)
@@ -34,6 +36,12 @@ class Cassandra(Target):
         ("random", "round-robin", "least-request", "two-choices", "same-server"), "random"
     )
     cancels = False
+    dying = "silent"
+
+    def __init__(self, given: System, servers_stop: bool = False) -> None:
+        super().__init__(given, servers_stop)
+        servers = with_crashes_seen(given.servers, self.dying)
+        self.system = self.system.model_copy(update={"servers": servers})
 
     def options(self, max_copies: int) -> list[Option]:
         needed = self.given.policy.copies_needed()
@@ -57,8 +65,8 @@ class Cassandra(Target):
         """Its read fails with its copy, as under a `quantile`. A `delay` would hedge at once."""
         servers = self.system.servers
         fails = servers.failure_rate or servers.queue_limit is not None
-        crashes = any(fault.kind == "crash" for fault in servers.faults)
-        return not (fails or crashes or self.given.policy.copies_needed() > 1)
+        errs = any(f.kind == "errors" or f.seen == "refused" for f in servers.faults)
+        return not (fails or errs or self.given.policy.copies_needed() > 1)
 
     def _own(self) -> list[Keys]:
         policy = self.given.policy
@@ -69,6 +77,8 @@ class Cassandra(Target):
 
     def changes(self) -> Iterator[str]:
         yield from super().changes()
+        if self.system.servers is not self.given.servers:
+            yield "A replica of Cassandra dies silently, so every option has 'seen: silent'."
         if self.given.policy.copies_needed() > 1:
             yield "A delayed read isn't modelled for quorums, so only NONE and ALWAYS are ranked."
         elif not self._has_fixed_delays:

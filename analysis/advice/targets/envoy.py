@@ -11,6 +11,7 @@ from analysis.advice.options import Keys, Option
 from analysis.advice.targets.target import Target
 from analysis.programs import envoy
 from dispatcher.client_schema import Concurrency, Retry
+from dispatcher.health_schema import Health
 from dispatcher.policies.hedge import Hedge
 from dispatcher.variants import without_pools
 
@@ -63,7 +64,10 @@ class Envoy(Target):
     def config(self, option: Option) -> str:
         """The scenario's retries are the caller's, so Envoy gets one call of theirs."""
         policy = option.system.policy.model_copy(update={"d": option.copies})
-        keys = {"policy": policy, "retry": Retry(timeout=self.timeout)}
+        health = option.system.health
+        if option.replicates and health and health.eject:  # which a trap warns of
+            health = Health(check=health.check) if health.check else None
+        keys = {"policy": policy, "retry": Retry(timeout=self.timeout), "health": health}
         one_call = option.system.model_copy(update=keys)
         proxy = envoy.Envoy(without_pools(one_call))
         parts = {

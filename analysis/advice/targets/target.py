@@ -12,6 +12,7 @@ from dispatcher.client_schema import Concurrency
 from dispatcher.policies.hedge import Hedge
 from dispatcher.policies.split import Random
 from dispatcher.system import System
+from servers.faults import Seen
 from workloads.errors import InputError
 
 MILLISECOND = 1e-3
@@ -29,6 +30,8 @@ class Target(ABC):
     """The nearest that it has to each of the scenario's picks."""
     cancels: ClassVar[bool] = True
     """Whether it calls off the other copies once one has answered."""
+    dying: ClassVar[Seen] = "refused"
+    """How a replica's crash shows to it."""
     hedge_keys: ClassVar[Keys] = {}
     """The keys of the policy that all its hedges have."""
 

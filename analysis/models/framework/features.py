@@ -21,6 +21,7 @@ class Feature(StrEnum):
 
     MAP_ARRIVALS = "bursty (MAP) arrivals"
     OTHER_ARRIVALS = "arrivals that aren't Poisson"
+    PROFILE = "a load that changes over time"
     TRACE_SIZES = "sizes replayed from a trace"
     SHARED_SIZE = "copies that share their job's size (S&X)"
     CORRELATION = "correlated runtimes"
@@ -106,6 +107,7 @@ def _known(system: System) -> dict[Feature, bool]:
     return {
         Feature.MAP_ARRIVALS: bursty,
         Feature.OTHER_ARRIVALS: not arrivals.is_poisson and not bursty,
+        Feature.PROFILE: arrivals.profile is not None,
         Feature.TRACE_SIZES: not workload.iid_sizes,
         Feature.SHARED_SIZE: not workload.independent_copies and not correlated,
         Feature.CORRELATION: correlated,

@@ -31,7 +31,14 @@ _CAUSES = {
     "error": ("error", SKY),
     "crash": ("lost", GREY),
 }
-_HATCHES = {"crash": "xxx", "pause": "///", "slow": ".."}
+_HATCHES = {
+    "crash": "xxx",
+    "pause": "///",
+    "slow": "..",
+    "errors": "++",
+    "drain": "\\\\\\",
+    "peak": "|||",
+}
 
 
 @dataclass(frozen=True)
@@ -82,6 +89,7 @@ def latency_plot(history: History, backdrop: Backdrop) -> Plot | None:
         scale = backdrop.scale
         _steps(axes, history, history.mean * scale.factor, BLUE, "mean", depth=3)
         _steps(axes, history, history.p95 * scale.factor, SKY, "p95")
+        _steps(axes, history, history.p99 * scale.factor, ORANGE, "p99")
         _over_time(axes, history, backdrop, f"response ({scale.name})")
 
     caption = f"Completed jobs by their time of arrival, in {len(history.mean)} equal steps."

@@ -168,7 +168,7 @@ def _about_the_figures(summary: Summary) -> Iterator[str]:
         cause = (
             "a client's own arrivals"
             if is_served(summary)
-            else "replayed arrivals or scheduled faults"
+            else "replayed arrivals, faults or a profile"
         )
         yield (
             f"With {cause} the figures describe these jobs, and no steady state. Their intervals "

@@ -15,6 +15,7 @@ from analysis.results.summary import (
     is_served,
 )
 from analysis.text.answer.gain import cost_text, gain_text
+from analysis.text.answer.incidents import peak_text, servers_line, worst_text
 from analysis.text.answer.phrases import sentences
 from analysis.text.answer.program import conduct, how_it_ran, own_lateness
 from analysis.text.figures import amount, estimate_text, tolerance_text
@@ -64,8 +65,14 @@ def what_ran(summary: Summary) -> list[str]:
 
 
 def findings(summary: Summary) -> list[Line]:
-    """The response, and what it gains over the baseline at what cost."""
-    texts = {"Response": _response(summary), "Also": _further(summary)}
+    """Any worst phase, the response, and what it gains over the baseline at what cost."""
+    worst, response = worst_text(summary), _response(summary)
+    texts = {
+        "Worst": worst,
+        "Overall" if worst else "Response": response,
+        "Also": _further(summary),
+    }
+    texts |= {"Servers": servers_line(summary), "Peak": peak_text(summary)}
     texts |= {"Gain": gain_text(summary), "Cost": cost_text(summary)}
     return [Line(label, text) for label, text in texts.items() if text]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.measure.measurement import TRENDING
-from analysis.results.summary import Setup, Summary, is_served
+from analysis.results.summary import Setup, Summary, has_failures, is_served
 from analysis.statistics.means import TOO_FEW
 from workloads.phrases import duration_text
 
@@ -64,6 +64,15 @@ def _choose(summary: Summary, setup: Setup) -> tuple[str, str, list[str]]:
         if setup["load"] >= 1:
             return "Try a lower load", "simulate", [f"workload.arrivals.load={_LOWER_LOAD}"]
         return "Look for a policy that keeps up", "advise", []
+    for fault in summary.get("incidents", ()):
+        if (
+            fault.get("noticed_after", 0) is None
+            and has_failures(summary)
+            and not setup.get("health")
+        ):
+            span = ((fault["end"] or summary["phases"][-1]["end"]) - fault["start"]) / 2
+            duration = f"health.eject.duration={span:.2g}{'s' * bool(summary.get('unit'))}"
+            return "See whether ejecting a server that fails cures it", "simulate", [duration]
     stormy = summary["stability"]["finding"] in ("metastable", "collapsed")
     if stormy and setup["attempts"] > 1 and not setup["retry_budget"]:
         return "See whether a retry budget cures it", "simulate", [f"retry.budget={_RETRY_BUDGET}"]

@@ -78,7 +78,7 @@ class Emulator:
             with still_connected(), keeping_folder() as last:
                 placement = self._place(scenario, work.alone, facts.notes)
                 work.check(placement, facts.notes)
-                fed = placement.dispatchers > 1 or scenario.rate / unit >= FEEDER_RATE
+                fed = placement.dispatchers > 1 or scenario.peak_rate / unit >= FEEDER_RATE
                 placement = replace(placement, feeders=fed)
                 if self._actors is not None and not self._actors.placement.fits(placement):
                     self._dismiss()

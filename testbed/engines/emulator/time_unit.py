@@ -58,7 +58,7 @@ def choose_time_unit(scenario: Scenario) -> tuple[float, str]:
     lateness = max(measure_floor(0.1).typical, LEAST_LATENESS)
     planned = NOISE_SHARE * scenario.run.tolerance
     for_noise = lateness * pilot.gain / (planned * pilot.mean)
-    for_rate = CPU_HEADROOM * pilot.seconds_per_job * scenario.rate
+    for_rate = CPU_HEADROOM * pilot.seconds_per_job * scenario.peak_rate
     unit = round_up(min(max(for_noise, for_rate, 1e-6), LONGEST))
     why = "to keep within the dispatcher's speed"
     if for_noise >= for_rate:

@@ -125,12 +125,20 @@ class Hosts:
         return scenario.model_copy(update={"run": scenario.run.model_copy(update={"actors": 1})})
 
     @contextmanager
-    def _servers(self, scenario: Scenario, ledger: Callable[[], Ledger]) -> Iterator[Line]:
-        """They listen. Their clock runs if someone else sends the jobs, and else waits for GO."""
+    def _servers(
+        self, scenario: Scenario, ledger: Callable[[], Ledger], steered: bool = False
+    ) -> Iterator[Line]:
+        """They listen. Their clock runs if someone else sends the jobs, and else waits for GO.
+
+        Unless the program is `steered`, only health checks tell it of a drain.
+        """
         everyone, stops = range(scenario.servers.count), scenario.cancellation.when != "never"
         rack = partial(scenario.servers.rack, everyone, scenario.seed, False, rate=scenario.rate)
         timing = float(scenario.run.time_unit), scenario.network.delay, stops
-        build = partial(ServingLoop, rack, ledger, self.addresses, *timing, not self.open_ended)
+        drains = () if steered else scenario.servers.faults
+        build = partial(
+            ServingLoop, rack, ledger, self.addresses, *timing, not self.open_ended, drains
+        )
         try:
             line = Line(self._actors.servers[0], build)
         except (RayError, OSError) as error:

@@ -16,6 +16,7 @@ from time import monotonic, sleep
 
 from analysis.programs import Program
 from testbed.engines.emulator.web.sockets import most_files
+from testbed.engines.proxied.steering import steer, write_endpoints
 from testbed.errors import RunError
 from testbed.folder.files import ACCESS_LOG, PROGRAM_LOG, SCRATCH
 from testbed.host.addresses import Address, address_text
@@ -77,11 +78,10 @@ class Installed:
         found = re.search(r"\d+\.\d+\.\d+", self._ask([self._usage.version], None)[1])
         return found[0] if found else None
 
-    def check(self, config: str, source: str) -> None:
+    def check(self, config: str, source: str, steering: Sequence[str] = ()) -> None:
         """Raise InputError, with its own words, if it rejects the config."""
         with TemporaryDirectory() as folder:
-            (Path(folder) / self.program.file).write_bytes(config.encode())
-            (scratch := Path(folder) / SCRATCH).mkdir()
+            scratch = self._scratch(Path(folder), {self.program.file: config}, steering)
             options = [*self._usage.check, *self._options(config, self.program.file)]
             status, words = self._ask(options, scratch)
         if status:
@@ -89,28 +89,43 @@ class Installed:
 
     @contextmanager
     def running(
-        self, folder: Path, configs: dict[str, str], listens: Sequence[Address]
+        self,
+        folder: Path,
+        configs: dict[str, str],
+        listens: Sequence[Address],
+        steering: Sequence[str] = (),
     ) -> Iterator["Running"]:
         """One process for each config, by its file's name, until the block ends."""
         with ExitStack() as stack:
-            (scratch := folder / SCRATCH).mkdir()
+            scratch = self._scratch(folder, configs, steering)
             stack.callback(shutil.rmtree, scratch, ignore_errors=True)
             logs = [stack.enter_context((folder / n).open("ab")) for n in (ACCESS_LOG, PROGRAM_LOG)]
             limit = f'ulimit -n {most_files()} 2>/dev/null; exec "$@"'
             processes = []
             for name, config in configs.items():
-                (folder / name).write_bytes(config.encode())
                 options = [*self._usage.run, *self._options(config, name)]
                 line = ["/bin/sh", "-c", limit, "sh", self._path, *options]
                 started = tethered(line, STOP_SECONDS, cwd=scratch, stdout=logs[0], stderr=logs[1])
                 with punctual():  # It inherits that, and gets a core as soon as our actors do.
                     processes.append(stack.enter_context(started))
-            running = Running(self.program.title, processes, folder / PROGRAM_LOG)
-            running.wait_for(listens)
+            running = Running(
+                self.program, dict(zip(configs, processes, strict=True)), listens, folder
+            )
+            running.wait_until_ready()
             yield running
 
+    def _scratch(self, folder: Path, configs: dict[str, str], steering: Sequence[str]) -> Path:
+        """The program reads copies of its configs, which steering may change."""
+        (scratch := folder / SCRATCH).mkdir()
+        for name, config in configs.items():
+            for place in folder, scratch:
+                (place / name).write_bytes(config.encode())
+        if steering and self.program.key == "envoy":
+            write_endpoints(scratch, steering[0])
+        return scratch
+
     def _options(self, config: str, name: str) -> list[str]:
-        options = [self._usage.config, f"../{name}"]
+        options = [self._usage.config, name]
         if self.program.key != "nginx":
             return options
         # It refuses a directive that is given twice, which is just right for `daemon on`.
@@ -136,20 +151,32 @@ class Installed:
 
 @dataclass(frozen=True)
 class Running:
-    title: str
-    processes: list["subprocess.Popen[bytes]"]
-    log: Path
+    program: type[Program]
+    processes: dict[str, "subprocess.Popen[bytes]"]
+    """By the name of the config."""
+    listens: Sequence[Address]
+    folder: Path
+
+    @property
+    def title(self) -> str:
+        return self.program.title
+
+    def steer(self, texts: Sequence[str]) -> None:
+        """Give each process the translator's `steering`. Raises OSError."""
+        told = zip(self.processes.items(), self.listens, texts, strict=True)
+        for (name, process), (_, port), text in told:
+            steer(self.program.key, self.folder / SCRATCH, name, process.pid, port, text)
 
     def failure(self) -> str | None:
         """Why it has stopped, if it has."""
-        for process in self.processes:
+        for process in self.processes.values():
             if (status := process.poll()) is not None:
                 how = f"was ended by signal {-status}" if status < 0 else f"exited with {status}"
                 return f"{self.title} {how}{self._words()}"
         return None
 
-    def wait_for(self, listens: Sequence[Address]) -> None:
-        deadline, waiting = monotonic() + START_SECONDS, list(listens)
+    def wait_until_ready(self) -> None:
+        deadline, waiting = monotonic() + START_SECONDS, list(self.listens)
         while waiting:
             with suppress(OSError), socket.create_connection(waiting[-1], timeout=1):
                 waiting.pop()
@@ -162,5 +189,5 @@ class Running:
             sleep(0.02)
 
     def _words(self) -> str:
-        words = _last_words(self.log.read_text(errors="replace"))
+        words = _last_words((self.folder / PROGRAM_LOG).read_text(errors="replace"))
         return f". It said:\n{words}" if words else ""

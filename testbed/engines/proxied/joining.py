@@ -31,7 +31,7 @@ FORSAKEN = 10.0
 
 
 class Joining:
-    """Stands beside a `FeedLoop`. `failure` says why the program has stopped, if it has."""
+    """Stands beside a `FeedLoop`. `attend` takes the time, and says why the program has stopped."""
 
     def __init__(
         self,
@@ -39,10 +39,10 @@ class Joining:
         control: RunControl,
         servers: Line,
         client: Channel,
-        failure: Callable[[], str | None],
+        attend: Callable[[float], str | None],
     ) -> None:
         self._control, self._servers, self._client = control, servers, client
-        self._failure = failure
+        self._attend = attend
         self._jobs, self._unit = scenario.jobs, float(scenario.run.time_unit)
         waits = scenario.retry.waits() if scenario.retry else []
         self._forsaken = FORSAKEN / self._unit + max(map(sum, waits), default=0.0)
@@ -65,7 +65,7 @@ class Joining:
     def join(self, batch: Batch, last: bool) -> tuple[Batch, Rows]:
         """The client's batch with the copies so far, and the queues' lengths."""
         self._decided.append((batch.now, batch.settled))
-        if failure := self._failure():
+        if failure := self._attend(batch.now):
             self._control.mark("interrupted", "engine-error", failure)
         try:
             self._hear(0.0)
@@ -88,7 +88,7 @@ class Joining:
             batch, self._lengths = batch_in([parcel])
             self._copies.append(batch.copies)
             self._held, self.served = batch.settled, parcel[0] == Kind.LAST_BATCH
-            if self._held != NO_JOB or batch.copy_bytes:
+            if self._lengths.any() or batch.copy_bytes:
                 self._active = batch.now
             while self._decided and self._decided[0][0] <= batch.now - GRACE / self._unit:
                 self._overdue = self._decided.popleft()[1]
@@ -112,7 +112,7 @@ class Joining:
         began = monotonic()
         while not (self.lost or self._control.stopping) and (waited := monotonic() - began) < DRAIN:
             self._hear(0.1)
-            if self._held == NO_JOB and waited > LEAD:
+            if not self._lengths.any() and waited > LEAD:
                 break
         self._servers.channel.send(Kind.STOP)
         while not (self.lost or self.served):

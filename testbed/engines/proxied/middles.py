@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
 from analysis.programs import Program, program_called
-from analysis.programs.placeholders import filled
+from analysis.programs.placeholders import filled, require_addresses
+from servers.faults import drained, drains
 from testbed.engines.emulator.web.calls import Entrance
 from testbed.engines.proxied.entrances import check_way, entrance_at
-from testbed.engines.proxied.installed import LOG_FROM_SCRATCH, Installed
+from testbed.engines.proxied.installed import LOG_FROM_SCRATCH, Installed, Running
 from testbed.engines.proxied.ports import reserve
-from testbed.engines.proxied.real_time import in_real_time
+from testbed.engines.proxied.real_time import in_real_time, unannounced
 from testbed.folder.facts import Through
 from testbed.folder.files import ACCESS_LOG, PROGRAM_LOG
 from testbed.host.addresses import LOOPBACK, Address, address_text
@@ -22,13 +24,16 @@ from workloads.tables.decoding import decode
 
 _MOST_CONFIG_BYTES = 1 << 24
 
-Open = tuple[list[Entrance], Callable[[], str | None]]
-"""Where each dispatcher's jobs go in, and a function that says why the program has stopped."""
+Open = tuple[list[Entrance], Callable[[float], str | None]]
+"""Where each dispatcher's jobs go in, and a function to call with the time as the run goes on. That
+says why the program has stopped, if it has."""
 
 
 class Middle(Protocol):
     scenario: Scenario
     """As it will run, and as its twin must."""
+    steered: bool
+    """Whether we tell it of drains."""
 
     def prepare(self, stack: ExitStack, servers: Sequence[Address]) -> Through:
         """Raises InputError for whatever can be known to be wrong before the run."""
@@ -61,17 +66,20 @@ class Started:
     """Each of the scenario's dispatchers is a process of the program, with one thread."""
 
     def __init__(self, scenario: Scenario, program: type[Program], config: Path | None) -> None:
-        self._own = config
-        translation = None
+        self._own, self._translation = config, None
+        self.steered = config is None and bool(drains(scenario.servers.faults))
         if config is None:
-            translation = translated(scenario, program)
-            self._template, self._source = translation.template(), "the config that we wrote for it"
+            self._translation = translated(scenario, program)
+            self._template = self._translation.template(self.steered)
+            self._source = "the config that we wrote for it"
         else:
             self._template, self._source = _read(config), str(config)
             with suppress(InputError):  # A config of one's own may do what ours can't.
-                translation = translated(scenario, program)
-        self.scenario = scenario.model_copy(update=translation.sections if translation else {})
-        self._changes = translation.changes if translation else []
+                self._translation = translated(scenario, program)
+        self.scenario, self._changes = unannounced(scenario)
+        if self._translation:
+            self.scenario = scenario.model_copy(update=self._translation.sections)
+            self._changes = self._translation.changes
         self._installed = Installed(program)
 
     def prepare(self, stack: ExitStack, servers: Sequence[Address]) -> Through:
@@ -83,7 +91,10 @@ class Started:
             )
             for n, listen in enumerate(self._listens)
         }
-        self._installed.check(self._configs[program.file], self._source)
+        if self._own:
+            require_addresses(self._template, self._source)
+        self._servers, self._drained = servers, set[int]()
+        self._installed.check(self._configs[program.file], self._source, self._steering()[:1])
         return Through(
             kind="program",
             name=program.title,
@@ -97,29 +108,58 @@ class Started:
     @contextmanager
     def running(self, folder: Path) -> Iterator[Open]:
         entrances = [Entrance(listen, address_text(listen)) for listen in self._listens]
-        with self._installed.running(folder, self._configs, self._listens) as running:
+        with self._installed.running(
+            folder, self._configs, self._listens, self._steering()[:1]
+        ) as running:
             if self._own:
                 check_way(entrances[0], running.title, 1)
-            yield entrances, running.failure
+            yield entrances, partial(self._attend, running)
+
+    def _attend(self, running: Running, now: float) -> str | None:
+        servers = self.scenario.servers
+        out = drained(servers.faults, now) if self.steered else set()
+        out = set() if len(out) == servers.count else out  # If none is in, all are.
+        if out != self._drained and not running.failure():
+            self._drained = out
+            try:
+                running.steer(self._steering())
+            except OSError as error:
+                return f"{running.title} couldn't be told of a drain: {error}"
+        return running.failure()
+
+    def _steering(self) -> list[str]:
+        """For each process, if they are steered."""
+        if not (self.steered and self._translation):
+            return []
+        text = self._translation.steering(self._drained)
+        return [
+            filled(text, "", listen, self._servers, LOG_FROM_SCRATCH) for listen in self._listens
+        ]
 
 
 class AtUrl:
     """Its twin is the scenario as given, so the verdict tests that description of it."""
 
     def __init__(self, scenario: Scenario, url: str) -> None:
-        self.scenario = scenario
+        self.scenario, self._changes = unannounced(scenario)
+        self.steered = False
         self._entrance = entrance_at(url)
 
     def prepare(self, stack: ExitStack, servers: Sequence[Address]) -> Through:
         self._name = f"http://{self._entrance.host}{self._entrance.path.partition('?')[0]}"
         host, port = servers[0]
         where = ["--port", str(port), *["--host", host] * (host != LOOPBACK)]
-        return Through(kind="url", name=self._name, arguments=["--through", self._name, *where])
+        return Through(
+            kind="url",
+            name=self._name,
+            arguments=["--through", self._name, *where],
+            changes=self._changes,
+        )
 
     @contextmanager
     def running(self, folder: Path) -> Iterator[Open]:
         check_way(self._entrance, self._name, self.scenario.servers.count)
-        yield [self._entrance], lambda: None
+        yield [self._entrance], lambda _: None
 
 
 def _read(config: Path) -> str:

@@ -3,6 +3,7 @@
 from math import inf
 from statistics import fmean
 
+from dispatcher.variants import with_crashes_seen
 from testbed.engines.emulator.time_unit import round_up
 from testbed.scenario import Scenario
 from workloads.errors import InputError
@@ -30,7 +31,7 @@ def in_real_time(scenario: Scenario, own_client: bool) -> Scenario:
             f"servers.count: each server takes a port, so {servers.count:,} are too many; use at "
             f"most {MOST_SERVERS:,}"
         )
-    runtime, rate = _runtime(scenario), scenario.rate if own_client else 0.0
+    runtime, rate = _runtime(scenario), scenario.peak_rate if own_client else 0.0
     ample = duration_text(round_up(max(AMPLE_RUNTIME / runtime, rate / EASY_RATE)))
     unit = scenario.run.time_unit
     if unit == "auto" and not scenario.unit:
@@ -58,3 +59,12 @@ def _runtime(scenario: Scenario) -> float:
     """The mean of a copy's, or where that is infinite or 0, what the rate leaves for one."""
     mean = scenario.workload.runtimes().moment(1) / fmean(scenario.servers.speed_list)
     return mean if 0 < mean < inf else scenario.concurrency / scenario.rate
+
+
+def unannounced(scenario: Scenario) -> tuple[Scenario, list[str]]:
+    """For a program that has no translator: the one change that it surely needs, if any."""
+    servers = with_crashes_seen(scenario.servers, "refused")
+    told = "Nobody tells a real program of a crash, so it and the twin have 'seen: refused'."
+    return scenario.model_copy(update={"servers": servers}), [told] * (
+        servers is not scenario.servers
+    )

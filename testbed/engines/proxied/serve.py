@@ -17,6 +17,7 @@ from testbed.engines.emulator.wire.link import BrokenLinkError
 from testbed.engines.engine import Chore
 from testbed.engines.proxied.hosts import Hosts, Line
 from testbed.engines.proxied.ports import reserve
+from testbed.engines.proxied.real_time import unannounced
 from testbed.folder.facts import Facts, Through
 from testbed.folder.reorder import ARRIVED
 from testbed.host.addresses import Address
@@ -37,7 +38,8 @@ class OnlyServers(Hosts):
 
     def prepare(self, scenario: Scenario, facts: Facts, meanwhile: Chore | None = None) -> Scenario:
         self.addresses = reserve(self._stack, self._host, self._port, scenario.servers.count)
-        facts.through = Through(kind="client", name="the client")
+        scenario, changes = unannounced(scenario)
+        facts.through = Through(kind="client", name="the client", changes=changes)
         return self._start_actors(scenario, facts, 0, meanwhile)
 
     def run(self, scenario: Scenario, control: RunControl, facts: Facts, folder: Path) -> None:

@@ -40,9 +40,9 @@ class ThroughProgram(Hosts):
     def run(self, scenario: Scenario, control: RunControl, facts: Facts, folder: Path) -> None:
         ledger = partial(Numbered, for_any_client(scenario), scenario.seed, scenario.jobs)
         with ExitStack() as stack:
-            servers = stack.enter_context(self._servers(scenario, ledger))
-            entrances, failure = stack.enter_context(self._middle.running(folder))
-            self._send_jobs(scenario, control, facts, servers, entrances, failure)
+            servers = stack.enter_context(self._servers(scenario, ledger, self._middle.steered))
+            entrances, attend = stack.enter_context(self._middle.running(folder))
+            self._send_jobs(scenario, control, facts, servers, entrances, attend)
 
     def _send_jobs(
         self,
@@ -51,7 +51,7 @@ class ThroughProgram(Hosts):
         facts: Facts,
         servers: Line,
         entrances: list[Entrance],
-        failure: Callable[[], str | None],
+        attend: Callable[[float], str | None],
     ) -> None:
         unit, began = float(scenario.run.time_unit), monotonic()
         deadline = (scenario.retry and scenario.retry.deadline) or NEVER
@@ -60,7 +60,7 @@ class ThroughProgram(Hosts):
             client = Line(self._actors.dispatchers[0], build)
         except (RayError, OSError) as error:
             raise RunError(f"the client's actor could not start: {error}") from None
-        joining = Joining(scenario, control, servers, client.channel, failure)
+        joining = Joining(scenario, control, servers, client.channel, attend)
         with closing(client):
             try:
                 FeedLoop(client.channel, control, unit, joining).run(lambda: None)

@@ -34,8 +34,8 @@ def assemble(system: System, seed: int, noise: Noise | None = None) -> Stepper:
 def queue_lengths(stepper: Stepper) -> Sequence[int] | Ints:
     """The copies that all dispatchers have at each server."""
     if len(stepper.dispatchers) == 1:
-        return stepper.dispatcher.lengths
-    total: Ints = np.sum([dispatcher.lengths for dispatcher in stepper.dispatchers], axis=0)
+        return stepper.dispatcher.queues()
+    total: Ints = np.sum([dispatcher.queues() for dispatcher in stepper.dispatchers], axis=0)
     return total
 
 

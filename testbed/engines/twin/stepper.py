@@ -11,7 +11,7 @@ from typing import Final, final
 from dispatcher.core import Dispatcher
 from dispatcher.job import Job
 from servers.instants import Instants
-from servers.messages import NEVER, Cancel, Copy, Finish, Length, Message, Start
+from servers.messages import NEVER, Cancel, Copy, Finish, Length, Message, Start, Swallowed
 from servers.rack import Rack
 from testbed.engines.twin.noise import Noise
 
@@ -76,9 +76,24 @@ class Stepper:
         for _ in range(steps):
             if not self.dispatcher.jobs.count:
                 return True
-            if not self._step(NEVER):
+            if not (self._step(NEVER) or self._end_standstill()):
                 raise self.dispatcher.stalled("nothing more will happen")
+        # Health checks go on for ever, whether or not anything else does.
+        checking = any(each.alarm < NEVER for each in self.dispatchers)
+        restarts = self.rack.alarm < NEVER
+        still = checking and all(each.stands_still(restarts) for each in self.dispatchers)
+        if still and not self._end_standstill():
+            raise self.dispatcher.stalled("nothing more will happen")
         return False
+
+    def _end_standstill(self) -> bool:
+        if not any(any(each.unheard) for each in self.dispatchers):
+            return False
+        for dispatcher in self.dispatchers:
+            dispatcher.now = self.now
+            dispatcher.end_standstill()
+        self._post()
+        return True
 
     def _step(self, limit: float) -> bool:
         """Handle the next event, if it is due by `limit`."""
@@ -134,7 +149,9 @@ class Stepper:
     def _deliver(self, message: Message, now: float) -> None:
         if not self._several:
             self.dispatcher.receive(message, now)
-        elif isinstance(message, (Copy, Start, Finish, Length)):
+        elif isinstance(message, Length) and message.job < 0:
+            self.dispatchers[-1 - message.job].receive(message, now)
+        elif isinstance(message, (Copy, Start, Finish, Swallowed, Length)):
             job = self.dispatcher.jobs.get(message.job)
             self.dispatchers[job.dispatcher].receive(message, now)
         else:

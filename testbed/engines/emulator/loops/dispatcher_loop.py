@@ -120,5 +120,5 @@ class DispatcherLoop:
 
     def _ship(self, kind: Kind, now: float) -> None:
         self._shipped = self._dispatcher.jobs.added
-        lengths = b"" if kind == Kind.ROWS else array("i", self._dispatcher.lengths).tobytes()
+        lengths = b"" if kind == Kind.ROWS else array("i", self._dispatcher.queues()).tobytes()
         self._command.send_batch(kind, self._dispatcher.batch(now), lengths)

@@ -3,7 +3,7 @@
 from time import monotonic
 from typing import Final, final
 
-from servers.messages import MAX_COPIES, NEVER, Copy, Finish, Length, Start
+from servers.messages import MAX_COPIES, NEVER, Copy, Finish, Length, Start, Swallowed
 from servers.rack import Rack
 from testbed.engines.emulator.wire.frames import (
     GO,
@@ -130,7 +130,7 @@ class ServerLoop:
         for message in self._rack.outbox:
             if isinstance(message, Copy):
                 encode_report(message, held, links[message.dispatcher].frames)
-            elif isinstance(message, (Start, Finish)):
+            elif isinstance(message, (Start, Finish, Swallowed)):
                 copy = held[message.job * MAX_COPIES + message.index]
                 encode_report(message, held, links[copy.dispatcher].frames)
             else:

@@ -27,7 +27,8 @@ from testbed.engines.emulator.web.request import (
 _MOST_STREAMS = 100_000
 """The usual 100 would be a queue in the client that no scenario has."""
 _GRPC_HEALTH = b"/grpc.health.v1.Health/"
-_EMPTY, _SERVING = bytes(5), b"\0\0\0\0\x02\x08\x01"
+_EMPTY = bytes(5)
+_HEALTH = {200: b"\0\0\0\0\x02\x08\x01", 503: b"\0\0\0\0\x02\x08\x02"}  # SERVING, NOT_SERVING
 _GRPC_STATUS = {
     500: (b"14", b"the copy failed"),  # UNAVAILABLE
     503: (b"8", b"the queue is full"),  # RESOURCE_EXHAUSTED
@@ -119,9 +120,9 @@ class Http2:
         try:
             if not stream.is_grpc:
                 h2.send_headers(number, [(b":status", b"%d" % status), ours], end_stream=True)
-            elif status == 200:
+            elif status == 200 or (request.is_check and status in _HEALTH):
                 h2.send_headers(number, grpc)
-                h2.send_data(number, _SERVING if request.is_check else _EMPTY)
+                h2.send_data(number, _HEALTH[status] if request.is_check else _EMPTY)
                 h2.send_headers(number, [(b"grpc-status", b"0")], end_stream=True)
             else:  # In one frame, since a client neither retries nor hedges once it has headers.
                 code, why = _GRPC_STATUS[status]

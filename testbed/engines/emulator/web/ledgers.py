@@ -22,8 +22,6 @@ from servers.messages import COMPLETED, FAILED, LOST, MAX_COPIES, REJECTED, UNFI
 from testbed.folder.reorder import ARRIVED
 from workloads.arrivals import Poisson
 
-STRAY = -1
-"""The job of a copy that gets no row."""
 _FEWEST_DRAWN = 16
 """Copies of a job that have draws of their own, whatever the scenario's policy needs."""
 _UNPACKED_AT_ONCE = 32
@@ -63,7 +61,7 @@ class Ledger:
 
     def ended(self, copy: Copy, answered: bool, now: float) -> None:
         """The server has let go of a copy, or the run of them all."""
-        if copy.job != STRAY:
+        if copy.job >= 0:
             self.rows.copy(copy, UNSET if copy.outcome == UNFINISHED else now)
 
     def forget(self, below: int) -> None:
@@ -92,7 +90,7 @@ class Ledger:
 class Numbered(Ledger):
     """For our own client, which names a job by its number and decides what became of it.
 
-    Any other request is served too, since it is load, but has no job to get a row under.
+    Any other request is served too, since it is load, but its job is below 0, and gets no row.
     """
 
     def __init__(self, system: System, seed: int, jobs: int) -> None:
@@ -103,7 +101,7 @@ class Numbered(Ledger):
         self._others = _endless(system, seed + 1)
 
     def copy(self, name: bytes | None, server: int, now: float) -> Copy:
-        number = int(name) if name and name.isdigit() and len(name) < 12 else STRAY
+        number = int(name) if name and name.isdigit() and len(name) < 12 else -1
         if number < min(self._jobs, self._count + _FURTHEST_AHEAD):
             while self._count <= number:
                 self._open[self._count] = self._draw(self._count)
@@ -112,7 +110,7 @@ class Numbered(Ledger):
         if job is None or job.sent >= MAX_COPIES:
             self.strays += 1
             job = next(self._others)
-            job.number = STRAY
+            job.number = -self.strays
         return self._copy_of(job, server)
 
     def forget(self, below: int) -> None:

@@ -13,20 +13,23 @@ from itertools import count
 from time import monotonic
 
 from dispatcher.rows import Batch
+from servers.faults import Fault, by_server, drained
 from servers.messages import (
     COMPLETED,
     FAILED,
     NEVER,
     REJECTED,
+    SILENT,
     UNFINISHED,
     Cancel,
     Copy,
     Message,
     Outage,
+    Swallowed,
 )
 from servers.rack import Rack
 from testbed.engines.emulator.web.doors import Doors
-from testbed.engines.emulator.web.ledgers import STRAY, Ledger
+from testbed.engines.emulator.web.ledgers import Ledger
 from testbed.engines.emulator.web.request import Request
 from testbed.engines.emulator.web.sockets import Sockets
 from testbed.engines.emulator.wire.channel import Channel, Kind
@@ -55,19 +58,25 @@ class ServingLoop:
         delay: float,
         stops: bool,
         waits: bool,
+        drains: Sequence[Fault],
         command: Channel,
     ) -> None:
-        """`delay` is the network's. With `stops`, a server drops a copy on a hang-up."""
+        """`delay` is the network's. With `stops`, a server drops a copy on a hang-up.
+
+        A server fails its health checks during those of the `drains` that strike it.
+        """
         self._rack, self._ledger, self._command = rack(), ledger(), command
         self._unit, self._delay, self._stops = unit, delay, stops
         self._sockets = Sockets()
         self._doors = Doors(self._sockets, self, addresses)
-        self._held: dict[Copy, Request] = {}
+        self._held: dict[tuple[int, int], Request] = {}  # by job and index
         self._lengths = array("i", bytes(4 * len(addresses)))
         # In order of landing: when, whether it goes to a server, and the message.
         self._transit: deque[tuple[float, bool, Message]] = deque()
         self._deadlines: list[tuple[float, int, Request]] = []
         self._order = count()
+        self._drains = by_server([fault for fault in drains if fault.kind == "drain"])
+        self._silent: set[int] = set()
         self._origin = NEVER if waits else monotonic()
         self._stopped = False
 
@@ -80,8 +89,9 @@ class ServingLoop:
                 self._sockets.attend(monotonic() + BATCH_EVERY)
                 self._doors.sweep(monotonic())
             self._serve()
-            for copy in self._held:
-                self._ledger.ended(copy, False, self._now())
+            for request in self._held.values():
+                assert request.copy is not None
+                self._ledger.ended(request.copy, False, self._now())
             self._held.clear()
             self._ship(Kind.LAST_BATCH)
             self._command.drain()
@@ -93,14 +103,18 @@ class ServingLoop:
 
     def take(self, request: Request) -> None:
         """Before the clock starts, an answer only tells whether the job's header got through."""
-        if request.is_check or self._origin == NEVER:
+        if self._origin == NEVER:
             request.answer(200 if request.is_check or request.name else 400)
             return
         now = self._now()
+        if request.is_check:
+            if request.server not in self._silent:
+                request.answer(503 if drained(self._drains.get(request.server, []), now) else 200)
+            return
         sent = max((request.sent - self._origin) / self._unit, 0.0) if request.sent else now
         request.copy = copy = self._ledger.copy(request.name, request.server, sent)
         copy.sent = sent
-        self._held[copy] = request
+        self._held[copy.job, copy.index] = request
         self._lengths[copy.server] += 1
         if request.expires < NEVER:
             heappush(self._deadlines, (request.expires, next(self._order), request))
@@ -108,9 +122,9 @@ class ServingLoop:
 
     def hang_up(self, request: Request) -> None:
         request.speaker = None
-        if (copy := request.copy) is not None and copy.outcome == UNFINISHED:
+        if (copy := request.copy) is not None and (copy.outcome == UNFINISHED or copy.swallowed):
             copy.cancel_sent = now = self._now()
-            if self._stops:
+            if self._stops or copy.swallowed:
                 self._send(Cancel(copy), now, now)
 
     def _now(self) -> float:
@@ -166,12 +180,21 @@ class ServingLoop:
 
     def _report(self, message: Message) -> None:
         if isinstance(message, Copy):
-            request = self._held.pop(message)
+            request = self._held.pop((message.job, message.index))
             request.copy, waited_for = None, request.speaker is not None
-            self._lengths[message.server] -= 1
+            self._lengths[message.server] -= not message.unheard
             if message.outcome in _STATUS:
                 request.answer(_STATUS[message.outcome])
             self._ledger.ended(message, waited_for, self._now())
+        elif isinstance(message, Swallowed):
+            request = self._held[message.job, message.index]
+            assert request.copy is not None
+            request.copy.unheard = True
+            self._lengths[message.server] -= 1
+            if request.speaker is None:
+                self.hang_up(request)
+        elif isinstance(message, Outage) and message.seen == SILENT:
+            (self._silent.add if message.down else self._silent.discard)(message.server)
         elif isinstance(message, Outage):
             (self._doors.shut if message.down else self._doors.open)(message.server)
 
@@ -186,7 +209,7 @@ class ServingLoop:
     def _ship(self, kind: Kind) -> None:
         now = self._now()
         # Copies are held in the order of their coming, which isn't that of their jobs.
-        held = min((copy.job for copy in self._held if copy.job != STRAY), default=NO_JOB)
+        held = min((job for job, _ in self._held if job >= 0), default=NO_JOB)
         arrivals, *counts = self._ledger.news(now, held, kind == Kind.LAST_BATCH)
         if arrivals:
             self._command.send(Kind.ARRIVALS, strings=(arrivals, b"", b""))

@@ -16,7 +16,18 @@ from librt.strings import (
 )
 
 from dispatcher.open_jobs import OpenJobs
-from servers.messages import MAX_COPIES, Cancel, Copy, Finish, Length, Message, Outage, Probe, Start
+from servers.messages import (
+    MAX_COPIES,
+    Cancel,
+    Copy,
+    Finish,
+    Length,
+    Message,
+    Outage,
+    Probe,
+    Start,
+    Swallowed,
+)
 
 ORDER: Final = Struct("<BBHiqq4d")
 """To a server actor: kind, flag, copy index, server, job, priority, three times and a draw."""
@@ -36,6 +47,7 @@ GO: Final = 9
 """Gives the run's origin on the server actor's own clock."""
 READY: Final = 10
 """Asks the first server actor for an origin, which it sends once all dispatchers have asked."""
+SWALLOWED: Final = 11
 
 # Where a frame's fields begin. The first byte is its kind.
 _FLAG: Final = 1
@@ -133,8 +145,16 @@ def encode_report(message: Message, held: dict[int, Copy], out: BytesWriter) -> 
         _four(out, message.received, message.start, message.due, message.end)
         _four(out, message.served, message.cancel_received, message.release_due, message.released)
         return
-    if isinstance(message, Start):
-        _begin(out, START, 0, message.index, server, message.job, 0)
+    if isinstance(message, (Start, Swallowed)):
+        _begin(
+            out,
+            START if isinstance(message, Start) else SWALLOWED,
+            0,
+            message.index,
+            server,
+            message.job,
+            0,
+        )
         _four(out, message.elapsed)
     elif isinstance(message, Finish):
         _begin(out, FINISH, 0, message.index, server, message.job, 0)
@@ -144,7 +164,7 @@ def encode_report(message: Message, held: dict[int, Copy], out: BytesWriter) -> 
         _four(out, 0.0)
     else:
         assert isinstance(message, Outage)
-        _begin(out, OUTAGE, int(message.down), 0, server, 0, 0)
+        _begin(out, OUTAGE, int(message.down), message.seen, server, 0, 0)
         _four(out, 0.0)
     _four(out, 0.0)
 
@@ -179,5 +199,7 @@ def decode_report(data: bytes, at: int, jobs: OpenJobs) -> Message:
     if kind == LENGTH:
         return Length(server, job, count, index)
     if kind == OUTAGE:
-        return Outage(server, flag == 1)
+        return Outage(server, flag == 1, index)
+    if kind == SWALLOWED:
+        return Swallowed(server, job, index, 0.0)
     raise LookupError(kind)

@@ -11,6 +11,7 @@ from pytest import approx
 
 from dispatcher.feed import Feed, Layout
 from dispatcher.unpacking import unpack
+from servers.faults import drained
 from servers.messages import CANCELLED, COMPLETED, DOWN, FAILED, LOST, REJECTED, Cancel
 from testbed.engines.twin import Noise, twin_jobs
 from testbed.engines.twin.assembly import assemble, queue_lengths
@@ -44,6 +45,8 @@ def workloads(draw):
 RETRIES = [
     None,
     {"attempts": 3},
+    {"attempts": 3, "timeout": 2, "elsewhere": True},
+    {"attempts": 3, "elsewhere": "last"},
     {"timeout": 2},
     {"attempts": 3, "timeout": 0.3, "budget": {"kind": "throttle"}},
     {"attempts": 3, "timeout": 3, "backoff": 1, "jitter": "full", "deadline": 6, "budget": 0.5},
@@ -51,8 +54,37 @@ RETRIES = [
 ]
 
 
+HEALTHS = [
+    None,
+    None,
+    {"eject": {"after": 1, "duration": 3, "max_share": 1}},
+    {"check": {"every": 1, "fall": 1, "rise": 1}},
+    {"eject": {"after": 2, "duration": 5}, "check": {"every": 0.7, "timeout": 2, "fall": 2}},
+]
+
+
+@st.composite
+def bad_days(draw, count):
+    def fault(kind, **keys):
+        struck = draw(st.sampled_from([[0], [1], [0, 1], list(range(count))]))
+        when = {
+            "at": draw(st.sampled_from([0, 4, 15])),
+            "duration": draw(st.sampled_from([None, 6])),
+        }
+        return {"kind": kind, "servers": struck, **when, **keys}
+
+    crash = fault("crash", seen=draw(st.sampled_from(["silent", "silent", "refused", "announced"])))
+    faults = [crash, fault("errors", share=0.6), fault("drain"), fault("drain")]
+    return [each for each in faults if draw(st.booleans())]
+
+
 def add_services(draw, data):
     servers, policy = data["servers"], data["policy"]
+    data["health"] = draw(st.sampled_from(HEALTHS))
+    if not servers["faults"]:
+        servers["faults"] = draw(bad_days(servers["count"]))
+    if draw(st.booleans()):
+        data["workload"]["arrivals"] |= {"profile": [[0, 0], [5, 2], [5, 0.5]], "period": 12}
     servers["slots"] = draw(st.sampled_from([1, 1, 3]))
     if policy["kind"] != "central-queue":
         sharing = [] if data["cancellation"]["when"] == "start" else ["processor-sharing"]
@@ -148,13 +180,16 @@ def trace(scenario, jitter, strays=False):
                 early, again = np.isnan(copy.received), copy.cancel_received <= stepper.now
                 if early or again or copy.back:
                     stepper.rack.receive(Cancel(copy), stepper.now)
+            stepper._post()  # A cancel wakes its server, which may end a copy that takes no time.
         stepper.play([job])
-    assert stepper.drain(100_000)
+    assert any(stepper.drain(2000) for _ in range(100))
     batch = stepper.dispatcher.batch(stepper.now)
     assert (batch.arrived, batch.settled, batch.backlog) == (JOBS, JOBS, 0)
     assert sum(len(sent(job)) for job in jobs) == len(batch.copies)
     assert not any(length % DOWN for length in queue_lengths(stepper))
     copies = pd.DataFrame(batch.copies)
+    # A copy that a silent server swallowed holds no slot while it waits for its cancel.
+    copies["released"] = copies["released"].where(copies["outcome"] != LOST, copies["end"])
     copies["place"] = copies["copy"] // Layout(scenario).per_attempt
     return pd.DataFrame(batch.decisions), copies
 
@@ -207,6 +242,22 @@ def test_a_server_uses_a_slot_for_each_copy_that_it_holds_and_no_more(scenario, 
             whole = own[(own["preemptions"] == 0) & (own["served"] > 0)]
             starts, ends = np.sort(whole["start"]), np.sort(whole["released"])
             assert (starts[slots:] >= ends[:-slots] - 1e-9).all()
+
+
+@settings(max_examples=250)
+@given(scenarios(), jitters)
+def test_no_copy_goes_to_a_server_that_is_out_while_another_is_in(scenario, jitter):
+    # Drains are known from the scenario, and the other reasons come and go in the same way.
+    if scenario.health:
+        scenario = scenario.changed({"health": None})
+    _, copies = trace(scenario, jitter)
+    jobs = unpack(Feed(scenario, scenario.seed, JOBS).take(JOBS))
+    for copy in copies.itertuples():
+        pool = set(scenario.pools[jobs[copy.job].pool + copy.place % scenario.shards])
+        # At the very instant of a change, either state will do.
+        states = [drained(scenario.servers.faults, copy.sent + by) for by in (-1e-9, 1e-9)]
+        assert copy.server in pool
+        assert any(copy.server not in out or pool <= out for out in states)
 
 
 @settings(max_examples=100)
