@@ -4,6 +4,7 @@ Each reason comes and goes by itself, and a server is in while it has none.
 """
 
 from collections import deque
+from heapq import heappop, heappush
 from typing import Final, final
 
 from dispatcher.core import Dispatcher, Watcher
@@ -72,10 +73,21 @@ class Ejection(Watcher):
 
 @final
 class Checks(Watcher):
-    """A check is a probe for no job. Its job's number is −1 less the dispatcher's."""
+    """A check is a probe for no job. Its job's number is −1 less the dispatcher's.
+
+    Rounds come halfway between the multiples of `every`. So a crash at a round time is noticed as
+    late as one at a random time is on average, and not in the very same instant.
+    """
 
     def __init__(
-        self, dispatcher: Dispatcher, index: int, every: float, timeout: float, fall: int, rise: int
+        self,
+        dispatcher: Dispatcher,
+        index: int,
+        every: float,
+        timeout: float,
+        fall: int,
+        rise: int,
+        waits: bool,
     ) -> None:
         super().__init__(dispatcher)
         self.endless = True
@@ -84,34 +96,54 @@ class Checks(Watcher):
         self._timeout = timeout
         self._fall = fall
         self._rise = rise
-        self._out = [False] * len(dispatcher.lengths)
-        self._against = [0] * len(dispatcher.lengths)  # results in a row that speak against that
-        self._round = 1
-        self._unanswered: dict[int, set[int]] = {}  # by round, oldest first
-        self._deadlines: deque[float] = deque()
-        self.alarm = self._next = every
+        self._waits = waits
+        servers = len(dispatcher.lengths)
+        self._out = [False] * servers
+        self._against = [0] * servers  # results in a row that speak against that
+        self._asking: set[int] = set()
+        # A heap of the servers that are asked together, by when. Those that time out may part.
+        self._groups: list[tuple[float, int, set[int]]] = [(every / 2, 0, set(range(servers)))]
+        self._rounds = 0
+        self._unanswered: dict[int, set[int]] = {}  # by round
+        self._deadlines: deque[tuple[float, int, set[int]]] = deque()  # with the round and group
+        self.alarm = every / 2
 
     def hear(self, message: Message) -> None:
         if isinstance(message, Length):
             waiting = self._unanswered.get(message.index)
             if waiting is not None and message.server in waiting:
                 waiting.remove(message.server)
+                self._asking.discard(message.server)
                 self._note(message.server, message.length < DOWN)
 
     def wake(self, now: float) -> None:
-        while self._deadlines and self._deadlines[0] <= now:
-            self._deadlines.popleft()
-            for server in sorted(self._unanswered.pop(next(iter(self._unanswered)))):
+        groups, deadlines = self._groups, self._deadlines
+        while deadlines and deadlines[0][0] <= now:
+            due, number, group = deadlines.popleft()
+            missed = self._unanswered.pop(number % _ROUNDS, set())
+            self._asking -= missed
+            if self._waits and missed:
+                group -= missed
+                heappush(groups, (due + self._every, -number, missed))
+            for server in sorted(missed):
                 self._note(server, False)
-        if self._next <= now:
-            servers, index = range(len(self._out)), self._round % _ROUNDS
-            self._unanswered[index] = set(servers)
-            self._deadlines.append(now + self._timeout)
-            self.dispatcher.outbox.extend([Probe(server, self._name, index) for server in servers])
-            # Rounds that a stall has eaten are skipped. Rounding mustn't put one before a crash.
-            self._round = max(self._round, int(now / self._every)) + 1
-            self._next = float(f"{self._round * self._every:.15g}")
-        self.alarm = min(self._next, self._deadlines[0]) if self._deadlines else self._next
+        while groups and groups[0][0] <= now:
+            due, _, group = heappop(groups)
+            if group:
+                self._ask(group, now)
+                # Rounds that a stall has eaten are skipped.
+                following = due + self._every * (int((now - due) / self._every) + 1)
+                heappush(groups, (float(f"{following:.15g}"), self._rounds, group))
+        self.alarm = min(groups[0][0], deadlines[0][0]) if deadlines else groups[0][0]
+
+    def _ask(self, group: set[int], now: float) -> None:
+        self._rounds += 1
+        asked, index = group - self._asking if self._waits else set(group), self._rounds % _ROUNDS
+        self._asking |= asked
+        self._unanswered[index] = asked
+        self._deadlines.append((now + self._timeout, self._rounds, group))
+        for server in sorted(asked):
+            self.dispatcher.outbox.append(Probe(server, self._name, index))
 
     def _note(self, server: int, answered: bool) -> None:
         out = self._out[server]

@@ -35,6 +35,8 @@ class Check(Section):
     """So many misses in a row put a server out."""
     rise: InARow = 2
     """So many answers in a row bring it back."""
+    waits: bool = False
+    """As in Envoy and HAProxy: after a check that times out, `every` counts from then."""
 
 
 class Health(Section):

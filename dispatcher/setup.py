@@ -80,7 +80,9 @@ def _start_watchers(
         watchers.append(Ejection(dispatcher, eject.after, eject.duration, most))
     if health and (check := health.check):
         timeout = check.timeout or check.every
-        watchers.append(Checks(dispatcher, index, check.every, timeout, check.fall, check.rise))
+        watchers.append(
+            Checks(dispatcher, index, check.every, timeout, check.fall, check.rise, check.waits)
+        )
     return watchers if foresees is None else [*watchers, Silence(dispatcher, index, foresees)]
 
 

@@ -202,8 +202,10 @@ class Envoy(Program):
     def _watching(self) -> Keys:
         health, keys = self.system.health, Keys()
         if health or drains(self.system.servers.faults):
-            # By default it ignores health once fewer than half of the servers are in.
-            keys["common_lb_config"] = {"healthy_panic_threshold": {"value": 1}}
+            # By default it ignores health once fewer than half of the servers are in, and tells its
+            # threads of changes only once a second.
+            panic = {"healthy_panic_threshold": {"value": 1}}
+            keys["common_lb_config"] = panic | {"update_merge_window": "0s"}
         if health and (eject := health.eject):
             keys["outlier_detection"] = {
                 "consecutive_5xx": eject.after,

@@ -183,7 +183,11 @@ class Program(ABC):
             return None
         every = self._tick(check.every, "health.check.every")
         timeout = check.timeout and self._tick(check.timeout, "health.check.timeout")
-        return check.model_copy(update={"every": every, "timeout": timeout})
+        if not check.waits and self._given.servers.may_fall_silent:
+            self._change(
+                "counts from the end of one check to the next", "'health.check.waits: true'"
+            )
+        return check.model_copy(update={"every": every, "timeout": timeout, "waits": True})
 
     def _tick(self, time: float, key: str) -> float:
         """The nearest time that is a whole number of milliseconds, and at least one."""

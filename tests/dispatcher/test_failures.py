@@ -117,13 +117,22 @@ def test_at_most_a_share_of_the_servers_is_ejected():
     assert succeeding(three, {"health.eject.max_share": 1}) == 1 - 3 * 5 / 12_000
 
 
-@pytest.mark.parametrize(("seen", "out"), [("refused", 16), ("announced", 16), ("silent", 17)])
-def test_checks_put_a_server_out_and_bring_it_back(seen, out):
-    # Down from 11 to 25. The checks at 12, 14 and 16 miss, and those at 26 and 28 are answered.
-    check = {"health.check": {"every": 2, "timeout": 1, "fall": 3, "rise": 2}}
-    times = sent_to(run(IN_TURN, check, fault("crash", at=11, duration=14, seen=seen)), 0)
-    assert max(t for t in times if t < 25) == out - 0.75
-    assert 28 <= min(t for t in times if t >= 25) < 29
+@pytest.mark.parametrize(
+    ("seen", "waits", "out", "back"),
+    [
+        ("refused", True, 17, 29),
+        ("announced", False, 17, 29),
+        ("silent", False, 18, 29),
+        ("silent", True, 20, 30),
+    ],
+)
+def test_checks_put_a_server_out_and_bring_it_back(seen, waits, out, back):
+    # Down from 12 to 26. The checks at 13, 15 and 17 miss, and those at 27 and 29 are answered.
+    # One that waits asks a silent server at 13, 16, 19, 22 and 25, and then at 28 and 30.
+    check = {"health.check": {"every": 2, "timeout": 1, "fall": 3, "rise": 2, "waits": waits}}
+    times = sent_to(run(IN_TURN, check, fault("crash", at=12, duration=14, seen=seen)), 0)
+    assert max(t for t in times if t < 26) == out - 0.75
+    assert back <= min(t for t in times if t >= 26) < back + 1
 
 
 def test_a_server_that_is_paused_or_fails_its_copies_passes_its_checks():

@@ -148,7 +148,8 @@ def peak_text(summary: Summary) -> str | None:
     if known["finding"] == "stable" and load >= 1:
         fate = "couldn't do all the work, and the excess would fail"
     rate += f", a load of {load:.3g}" * bool(load)
-    return f"The load changes, so stability is judged at its peak of {rate}. Held there, the servers {fate}."
+    judged = f"The load changes, so stability is judged at its peak of {rate}."
+    return f"{judged} Held there, the servers {fate}."
 
 
 def oddity_text(name: Oddity, size: float) -> str:

@@ -59,7 +59,7 @@ HEALTHS = [
     None,
     {"eject": {"after": 1, "duration": 3, "max_share": 1}},
     {"check": {"every": 1, "fall": 1, "rise": 1}},
-    {"eject": {"after": 2, "duration": 5}, "check": {"every": 0.7, "timeout": 2, "fall": 2}},
+    {"eject": {"after": 2, "duration": 5}, "check": {"every": 0.7, "timeout": 2, "waits": True}},
 ]
 
 
