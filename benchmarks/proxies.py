@@ -3,7 +3,8 @@
     python benchmarks/proxies.py [--only WORD]... [--scale 1]
 
 Each setting is one `testbed run --through`, in real time. A figure is shown to hold if the 95%
-interval of its gap to the twin, on the same jobs, is within its limit. A program that isn't on the
+interval of its gap to the twin, on the same jobs, is within its limit. A run with faults has no
+steady state to give an interval, so there the gap itself must be. A program that isn't on the
 PATH is skipped. All of it takes about 20 minutes.
 """
 
@@ -144,7 +145,7 @@ def row(title, summary):
     cells, holds = [], True
     for name, limit in LIMITS.items():
         value, low, high = gap(aspect := aspects[name])
-        holds &= -limit < low <= high < limit
+        holds &= abs(value) < limit if summary["incidents"] else -limit < low <= high < limit
         if name == "reliability":
             cells.append(f"{aspect['measured']:.1%} ({aspect['twin']:.1%})")
         else:

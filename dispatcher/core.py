@@ -242,7 +242,7 @@ class Dispatcher:
         if self._charges_everyone:
             raise ValueError("copies that go later need 'cancellation.charge: running'")
         if self.roster is not None:
-            server = self.roster.redirect(job, server)
+            server = self.roster.redirect(job, server, self._crashed)
         if job.held > 0:
             job.held -= 1
         if job.decided and self.hangs_up:

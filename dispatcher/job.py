@@ -32,7 +32,7 @@ class Job:
         "row", "dispatched", "sent", "first", "last", "held", "out", "pending", "started",
         "start", "succeeded", "cause", "decided", "completed", "done", "settled", "state",
         "answers", "attempts", "attempt_index", "dispatcher", "expires", "offset", "width",
-        "placed", "used",
+        "placed", "used", "holds_for_failure",
     )
     # fmt: on
 
@@ -66,6 +66,7 @@ class Job:
         self.first: Copy | None = None
         self.last: Copy | None = None
         self.held = 0  # copies that the policy holds back, and may yet send
+        self.holds_for_failure = False  # it sends those only if one fails
         self.out = 0  # copies sent and not back
         self.pending = 0  # copies sent whose outcome is unknown
         self.started = 0

@@ -103,12 +103,13 @@ class Roster:
                 servers += self._further(job, [], 1)
         return servers
 
-    def redirect(self, job: Job, server: int) -> int:
-        """Where a later copy goes: to a server that has none of the attempt's, if it can."""
+    def redirect(self, job: Job, server: int, crashed: set[int]) -> int:
+        """Where a later copy goes: if it can, to a live server that has none of the attempt's."""
         if not self.avoids(job, server):
             return server
-        taken = [copy.server for copy in job.copies]
-        return (self._further(job, taken, 1) or self._further(job, [], 1))[0]
+        dead = list(crashed)
+        best = self._further(job, dead + [copy.server for copy in job.copies], 1)
+        return (best or self._further(job, dead, 1) or self._further(job, [], 1))[0]
 
     def _further(self, job: Job, taken: list[int], count: int) -> list[int]:
         """Up to `count` servers at random, which are neither taken nor avoided."""

@@ -68,8 +68,8 @@ class Silence(Watcher):
             del self._struck[job.number]
 
     def _hopeless(self, attempt: Job) -> bool:
-        limited = attempt.expires < NEVER
-        return not (limited or attempt.held) and 0 < attempt.pending == len(_unheard(attempt))
+        timed = attempt.expires < NEVER or (attempt.held > 0 and not attempt.holds_for_failure)
+        return not timed and 0 < attempt.pending == len(_unheard(attempt))
 
     def _lose(self, job: Job) -> None:
         if job.attempts is not None and not job.decided:

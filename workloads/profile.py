@@ -31,7 +31,10 @@ class Profile:
         self._slopes = np.diff(self._factors) / np.where(self._lengths > 0, self._lengths, inf)
         areas = self._lengths * (self._factors[:-1] + self._factors[1:]) / 2
         self._areas = np.append(0, areas.cumsum())
-        self.peak = float(self._factors.max())
+        # A factor that holds for no time is none.
+        self._pieces = [(one, other) for one, other in pairwise(self._points) if one[0] < other[0]]
+        factors = [factor for piece in self._pieces for _, factor in piece]
+        self._lowest, self.peak = min(factors), max(factors)
         self.settles = inf if period else last
         """When the factor stops changing."""
 
@@ -44,23 +47,25 @@ class Profile:
         within = np.minimum(2 * left / np.maximum(factor + ending, 1e-300), self._lengths[piece])
         return np.maximum.accumulate(laps * (self._period or 0) + self._times[piece] + within)
 
-    def peaks(self) -> Iterator[tuple[float, float]]:
-        """Each span in which the factor is in the upper half of its range. They may never end."""
-        level, start = (self._factors.min() + self.peak) / 2, None
-        if level == self.peak:
-            return
-        for lap in count() if self._period else [0]:
-            offset = lap * (self._period or 0)
-            for (begins, before), (ends, after) in pairwise(self._points):
+    def peaks(self) -> Iterator[tuple[float, float, float]]:
+        """Each span in the upper half of the factor's range, and its highest. They may not end."""
+        level, start, top = (self._lowest + self.peak) / 2, None, 0.0
+        for lap in () if level == self.peak else count() if self._period else [0]:
+            for (begins, before), (ends, after) in self._pieces:
+                begins, ends = (time + lap * (self._period or 0) for time in (begins, ends))
+                if start is not None and before <= level:
+                    yield start, begins, top
+                    start = None
                 if start is None and before > level:
-                    start = offset + begins
+                    start, top = begins, before
+                top = max(top, before, after)
                 if (before > level) != (after > level):
-                    time = offset + begins + (ends - begins) * (level - before) / (after - before)
-                    if start is not None and time > start:
-                        yield start, float(time)
-                    start = float(time) if after > level else None
+                    time = begins + (ends - begins) * (level - before) / (after - before)
+                    if start is not None:
+                        yield start, time, top
+                    start, top = time if after > level else None, after
         if start is not None:
-            yield start, inf
+            yield start, inf, top
 
 
 def _check(points: Sequence[Point], period: float | None) -> None:

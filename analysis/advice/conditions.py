@@ -50,7 +50,10 @@ def dead_replica(system: System, seen: Seen) -> Condition | None:
     struck = {server for fault in servers.faults for server in fault.servers}
     widest: tuple[int, ...] = max(system.pools, key=len)
     dead = min(widest, key=lambda server: server in struck)
-    others = tuple(f for f in servers.faults if f.kind != "crash" or dead not in f.servers)
+    others = []
+    for own in servers.faults:
+        rest = tuple(n for n in own.servers if n != dead or own.kind != "crash")
+        others += [own.model_copy(update={"servers": rest})] * bool(rest)
     fault = Fault(kind="crash", servers=(dead,), at=0, seen=seen)
     return Condition(
         "dead-replica", "with one replica dead", with_servers(system, faults=(*others, fault))

@@ -13,7 +13,7 @@ import numpy as np
 from analysis.results.summary import Incident, Phase
 from analysis.statistics import UNKNOWN, Estimate, mean_of, quantile_of
 from analysis.statistics.estimate import finite
-from analysis.traces.series import Series, count_of, each, equal, known, places, whole
+from analysis.traces.series import Series, blocks, each, equal, known, places, whole
 from analysis.traces.tables import AnyJobs, Outcome
 from dispatcher.system import System
 from workloads.streams import Floats, Ints
@@ -48,8 +48,8 @@ def incidents_of(system: System, duration: float) -> list[Incident]:
     if profile := system.workload.arrivals.changes:
         spans = islice(takewhile(lambda span: span[0] < duration, profile.peaks()), MOST_PEAKS)
         found += [
-            Incident(kind="peak", seen=None, servers=[], size=profile.peak, start=a, end=finite(b))
-            for a, b in spans
+            Incident(kind="peak", seen=None, servers=[], size=top, start=a, end=finite(b))
+            for a, b, top in spans
         ]
     return sorted(found, key=lambda incident: incident["start"])
 
@@ -58,8 +58,13 @@ def _end(incident: Incident) -> float:
     return inf if incident["end"] is None else incident["end"]
 
 
-def phases_of(incidents: list[Incident], jobs: AnyJobs, duration: float) -> list[Phase]:
-    """One from each edge of an incident to the next. They stop with the last listed peak."""
+def phases_of(
+    incidents: list[Incident], jobs: AnyJobs, duration: float, blind: bool
+) -> list[Phase]:
+    """One from each edge of an incident to the next. They stop with the last listed peak.
+
+    A `blind` run has no rows for the jobs whose connections were refused.
+    """
     peaks = [each for each in incidents if each["kind"] == "peak"]
     last = min(_end(peaks[-1]), duration) if len(peaks) == MOST_PEAKS else duration
     edges = {time for each in incidents for time in (each["start"], _end(each)) if time < last}
@@ -73,9 +78,11 @@ def phases_of(incidents: list[Incident], jobs: AnyJobs, duration: float) -> list
         role: Literal["before", "during", "after"] = (
             "during" if active else "after" if over else "before"
         )
-        response, outcome = jobs.response[first:stop], jobs.outcome[first:stop]
-        # Of a phase that a stop cut short, only the quick jobs have finished.
-        whole_phase = stop > first and not count_of(equal(outcome, Outcome.UNFINISHED))
+        # Once a stop has left one job unfinished, only the quick ones after it have a response.
+        settled = _before_unfinished(jobs.outcome[first:stop])
+        response = jobs.response[first : first + settled]
+        unseen = blind and any(incidents[n]["seen"] == "refused" for n in active)
+        whole_phase = 2 * settled > stop - first and not unseen
         succeeds = each(lambda own: np.isfinite(own).astype(float), response)
         reliability = _share(succeeds) if whole_phase else UNKNOWN
         done = known(response) if whole_phase else np.empty(0)
@@ -92,6 +99,15 @@ def phases_of(incidents: list[Incident], jobs: AnyJobs, duration: float) -> list
             )
         )
     return phases
+
+
+def _before_unfinished(outcome: Series) -> int:
+    count = 0
+    for block in blocks(equal(outcome, Outcome.UNFINISHED)):
+        if block.any():
+            return count + int(block.argmax())
+        count += len(block)
+    return count
 
 
 def _share(flags: Series) -> Estimate:

@@ -1,7 +1,7 @@
 # The hedge cuts the p99 from 2.8 s to 0.7 s, if servers stop work on a cancel. These don't.
 # So once a few stalls make requests late, every one is hedged, and the backlog never drains.
 # `testbed run hedge-collapse --through envoy` shows it on a real proxy.
-# `testbed advise hedge-collapse --for envoy --goal p99` finds a hedge that survives.
+# `advise --for envoy --goal p99 --set cancellation.when=complete` finds a hedge that survives both.
 description: Can a hedge that cuts the p99 take a service down, if its handlers run on after a cancel?
 servers: {count: 4, slots: 4}
 workload:

@@ -135,6 +135,7 @@ class ConcurrentHedging:
     def _outlasted(self, job: Job) -> None:
         # A refusal uses up one copy and sets no timer, so only a failure makes the job ask again.
         if not self._ask(job, job.state) and job.held > 0:
+            job.holds_for_failure = True
             self._context.hold(job, job.held - 1)
 
     def _ask(self, job: Job, request: _Request) -> bool:
@@ -143,6 +144,7 @@ class ConcurrentHedging:
         if job.held == 0 or not self._budget.spend():
             return False
         request.has_place = True
+        job.holds_for_failure = False
         self._context.send(job, self._picker.next_server(job))
         self._await(job, request)
         return True

@@ -103,6 +103,14 @@ class SameServer(Picker):
 
 
 @final
+class FewestAwaited(Picker):
+    """The shortest of the candidates' queues, without the copies that were hung up on."""
+
+    def next_server(self, job: Job) -> int:
+        return min(job.candidates, key=self._awaited)
+
+
+@final
 class EveryCandidate:
     """For a policy that has nothing to pick."""
 

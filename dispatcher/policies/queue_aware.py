@@ -7,6 +7,7 @@ from pydantic import Field
 
 from dispatcher.context import Context
 from dispatcher.job import Job
+from dispatcher.policies.picking import FewestAwaited
 from dispatcher.policies.policy import POLICIES, Policy, Surroundings, Traits
 from servers.messages import DOWN
 from workloads.units import PositiveTime
@@ -76,19 +77,14 @@ class JoinShortestQueue(Policy):
 
     kind: Literal["jsq"] = "jsq"
 
-    _abandoned: Sequence[int] = ()
-
-    def on_start(self, context: Context) -> None:
-        if context.hangs_up and self.view == "local":
-            self._abandoned = context.abandoned
+    def on_start(self, context: Context) -> FewestAwaited | None:
+        return FewestAwaited(context) if context.hangs_up and self.view == "local" else None
 
     @classmethod
     def holds_back(cls) -> bool:
         return False
 
     def place(self, job: Job, lengths: Sequence[int]) -> list[int]:
-        if abandoned := self._abandoned:
-            return [min(job.candidates, key=lambda server: lengths[server] - abandoned[server])]
         return [min(job.candidates, key=lengths.__getitem__)]
 
     def most_copies(self, pool: int) -> int:

@@ -115,6 +115,8 @@ def _print(answer: "Advised") -> None:
     paragraph(*(f"Mind: {trap}" for trap in answer.get("traps", ())))
     if answer["file"]:
         paragraph(f"Check the winner with: testbed run {quote(answer['file'])}")
+        if answer.get("for") == "envoy":
+            paragraph("Add --through envoy to try it on a real one.")
 
 
 def _status(news: str) -> Text:

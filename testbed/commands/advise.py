@@ -138,7 +138,8 @@ def advise(
 
 
 def _with_policy(scenario: Scenario, winner: Option, goal: Goal) -> Scenario:
-    chosen = {key: getattr(winner.system, key) for key in ("policy", "cancellation", "retry")}
+    sections = "policy", "cancellation", "retry", "servers"
+    chosen = {key: getattr(winner.system, key) for key in sections}
     shown = scenario.with_metrics([goal.metric] * (goal.metric not in USUAL))
     return shown.model_copy(update=chosen).changed(
         {

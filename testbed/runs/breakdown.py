@@ -51,7 +51,7 @@ def timeline_of(
         for each in unseen:
             tried = _with_lost_jobs(folder, each["servers"][0])
             phases.add_notice([each], tried, scenario.servers.count, duration)
-    return incidents, phases.phases_of(incidents, jobs, duration)
+    return incidents, phases.phases_of(incidents, jobs, duration, facts.served)
 
 
 def _copies(folder: Path) -> Iterator[tuple[Ints, Floats]]:

@@ -12,7 +12,8 @@ from analysis.measure.noise.delays import SOURCES, Delays, read_delays
 from analysis.measure.window import Window
 from analysis.results.summary import Aspect, Through
 from analysis.stability import Stability
-from analysis.traces.columns import Columns, paired_parts, read_part, rows_of
+from analysis.traces.columns import Columns, JobSeries, paired_parts, read_part, rows_of
+from analysis.traces.series import places
 from dispatcher.policies.queue_aware import JoinShortestQueue
 from dispatcher.rows import COPY, Rows
 from testbed.engines.twin import Noise, twin_jobs
@@ -42,6 +43,10 @@ def through_of(
         return None
     jobs = found.counts["arrived"]
     jobs = min(jobs, MOST_COPIES * jobs // max(found.copies, 1), scenario.workload.rows or jobs)
+    refusals = [fault.at for fault in scenario.servers.faults if fault.seen == "refused"]
+    if facts.served and refusals:  # From then on the servers miss some of the client's jobs.
+        first = np.array([min(refusals)])
+        jobs = min(jobs, int(0.9 * places(JobSeries(folder).column("arrival"), first)[0]))
     window = Window(min(found.window.start, jobs // 2), min(found.window.stop, jobs))
     lateness, aspects = _lateness(found.delays), []
     # A program that died, or an actor, spoilt the last jobs.

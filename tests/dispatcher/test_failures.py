@@ -4,7 +4,10 @@ import pytest
 from pytest import approx
 
 import testbed
+from analysis.models import predict
+from dispatcher.feed import Feed
 from dispatcher.policies import POLICIES
+from testbed.engines.twin.assembly import assemble, play_block
 
 FOUR = {
     "servers": {"count": 4, "slots": 1000},
@@ -86,6 +89,14 @@ def test_a_job_that_nothing_can_rescue_is_lost_and_its_copy_counts_for_good():
     light = {"workload.arrivals.rate": 0.01, "workload.size": 1e-6, "run.jobs": 200}
     counts = run(light, SILENT, {"policy": {"kind": "jsq"}}).summary["jobs"]
     assert (counts["lost"], counts["completed"]) == (1, 199)
+
+
+def test_a_job_whose_hedge_was_refused_is_lost_at_once_and_not_at_the_end(scenario):
+    none = {"kind": "concurrency", "share": 0, "minimum": 0}
+    keys = SILENT | {"policy": {"kind": "hedge", "d": 3, "delay": 1, "budget": none}}
+    stepper = assemble(system := scenario(keys), 1)
+    play_block(stepper, Feed(system, 1, 2000).take(2000))
+    assert stepper.dispatcher.jobs.count < 30
 
 
 def test_a_drained_server_finishes_what_it_holds_and_gets_no_more():
@@ -220,7 +231,5 @@ def test_keys_that_make_no_sense_are_refused(keys, message):
     ],
 )
 def test_no_model_claims_a_new_key(scenario, keys):
-    from analysis.models import predict
-
     forecast = predict(scenario(keys))
     assert predict(scenario()).predictions and not (forecast.predictions or forecast.limits)

@@ -31,13 +31,16 @@ def test_a_ramp_from_nothing_a_step_and_a_gap():
 def test_a_period_joins_the_last_point_to_the_first():
     day = Profile([(6, 0), (18, 2)], 24)  # 1 at midnight, so a day holds 24, and 3 by time 6
     assert day.warp(np.array([3.0, 15, 24 + 15])) == approx([6, 18, 42])
-    assert list(islice(day.peaks(), 2)) == [(12, 24), (36, 48)]
+    assert list(islice(day.peaks(), 2)) == [(12, 24, 2), (36, 48, 2)]
 
 
 def test_a_peak_is_the_upper_half_of_the_range():
-    assert list(Profile(SPIKE, None).peaks()) == [(105, 155)]
-    assert list(Profile([(10, 1), (10, 3)], None).peaks()) == [(10, inf)]
+    assert list(Profile(SPIKE, None).peaks()) == [(105, 155, 2)]
+    assert list(Profile([(10, 1), (10, 3)], None).peaks()) == [(10, inf, 3)]
     assert list(Profile([(0, 2)], 5).peaks()) == []
+    assert list(Profile([(0, 1), (10, 1), (10, 2)], 10).peaks()) == []  # The 2 holds for no time.
+    two = Profile([(1, 1), (1, 2.5), (2, 2.5), (2, 1), (3, 1), (3, 3), (4, 3), (4, 1)], None)
+    assert list(two.peaks()) == [(1, 2, 2.5), (3, 4, 3)]
 
 
 @given(st.lists(st.tuples(st.integers(0, 9), st.integers(0, 3)), min_size=1), st.booleans())

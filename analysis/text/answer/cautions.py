@@ -70,6 +70,11 @@ def _about_the_run(summary: Summary) -> Iterator[str]:
         yield f"The system may be unstable. {why} A higher run.jobs may tell."
     if summary["status"] == "unstable" and summary["twin"] and "through" not in summary:
         yield "The twin got through the same jobs, so this machine's delays may be the cause."
+    if is_served(summary) and any(i["seen"] == "refused" for i in summary.get("incidents", ())):
+        yield (
+            "A connection that is refused reaches no server, so only the client knows the jobs "
+            "that it lost so. They are in no figure here."
+        )
     if jobs["lost"]:
         lost = f"{counted(jobs['lost'], 'job')} {'was' if jobs['lost'] == 1 else 'were'} lost"
         yield f"{lost}. Response figures cover only those that completed."

@@ -36,7 +36,7 @@ def incident_text(incident: Incident) -> str:
     """A clause."""
     size, one = incident["size"] or 0.0, len(incident["servers"]) == 1
     if incident["kind"] == "peak":
-        return f"the load rises to {significant(size, 3)} times the rate"
+        return f"the load peaks at {significant(size, 3)} times the rate"
     be, ending = ("is", "s") if one else ("are", "")
     doing = {
         "announced": f"{be} down",
@@ -64,13 +64,16 @@ def time_text(time: float, summary: Summary) -> str:
 
 
 def worst_phase(summary: Summary) -> Phase | None:
-    """That with the fewest successes, or else the highest p99. A calm start is none."""
-    phases = [
-        phase
-        for phase in summary.get("phases", ())
-        if phase["role"] != "before" and phase["reliability"]["value"] is not None
-    ]
-    phases = [phase for phase in phases if phase["jobs"] >= _FEWEST_JOBS] or phases
+    """That with the fewest successes, or else the highest p99. A calm start is none.
+
+    One whose jobs' fate is unknown may be worse than any, so it goes first.
+    """
+    phases = [phase for phase in summary.get("phases", ()) if phase["role"] != "before"]
+    phases = [p for p in phases if p["jobs"] >= _FEWEST_JOBS] or [p for p in phases if p["jobs"]]
+    for phase in phases:
+        if phase["role"] == "during" and phase["reliability"]["value"] is None:
+            return phase
+    phases = [phase for phase in phases if phase["reliability"]["value"] is not None]
     least = min((phase["reliability"]["value"] or 0.0 for phase in phases), default=0.0)
     alike = [phase for phase in phases if (phase["reliability"]["value"] or 0) <= least + _ALIKE]
     return max(alike, key=lambda phase: phase["p99"]["value"] or 0, default=None)
@@ -89,6 +92,8 @@ def worst_text(summary: Summary) -> str | None:
     start, end = (time_text(phase[edge], summary) for edge in ("start", "end"))
     opening = "From" if summary.get("unit") else "From time"
     told = [f"{opening} {start} to {end}, {causes_text(summary, phase)}."]
+    if phase["reliability"]["value"] is None:
+        return f"{told[0]} The run can't show how the jobs of that time fared."
     if phase["role"] == "after":
         told = [f"Until {start}, {causes_text(summary, phase)}. The worst comes after that."]
     told.append(
@@ -157,9 +162,9 @@ def oddity_text(name: Oddity, size: float) -> str:
     if name == "fails":
         return f"fails {share_text(size)} of its copies"
     if name == "slow":
-        return f"takes {size:.2g} times as long as is usual"
+        return f"takes {significant(size, 2)} times as long as is usual"
     if name == "crowded":
-        return f"gets {size:.2g} times the usual share"
+        return f"gets {significant(size, 2)} times the usual share"
     return "gets no copies" if size == 1 else f"gets {size:.0%} less than the usual share"
 
 

@@ -76,7 +76,9 @@ def conduct(summary: Summary, through: Through) -> tuple[Verdict | None, str]:
     who = through["name"] if through["kind"] == "program" else f"The {program_name(through)}"
     twin = "the scenario's policy" if through["kind"] == "client" else "its twin"
     if not aspects:
-        return None, "There are no jobs to hold against the twin's."
+        if not through["jobs"]:
+            return None, "There are no jobs to hold against the twin's."
+        return None, "The run or its twin broke off, so the two can't be compared."
     if through["verdict"] == "disagrees":
         told = [_clause(each, scale) for each in aspects if each["verdict"] == "disagrees"]
         return "disagrees", " ".join([f"{who} doesn't do what {twin} does.", *told])

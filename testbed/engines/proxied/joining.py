@@ -11,6 +11,7 @@ from time import monotonic
 import numpy as np
 
 from dispatcher.rows import COPY, Batch, Rows
+from servers.messages import NEVER
 from testbed.engines.control import RunControl
 from testbed.engines.emulator.web.serving import NO_JOB
 from testbed.engines.emulator.wire.channel import Channel, Kind, batch_in
@@ -27,7 +28,8 @@ GRACE = 1.5
 DRAIN = 5.0
 """Seconds that the copies which outlive the last job get to finish."""
 FORSAKEN = 10.0
-"""Seconds after the last arrival for which jobs may be open while no server has a copy."""
+"""Seconds after the last arrival for which jobs may be open while no server has a copy, beyond
+the scenario's own waits."""
 
 
 class Joining:
@@ -45,7 +47,9 @@ class Joining:
         self._attend = attend
         self._jobs, self._unit = scenario.jobs, float(scenario.run.time_unit)
         waits = scenario.retry.waits() if scenario.retry else []
-        self._forsaken = FORSAKEN / self._unit + max(map(sum, waits), default=0.0)
+        timers = [scenario.patience] if scenario.patience < NEVER else []
+        timers += [max(map(sum, waits), default=0.0), scenario.policy.traits().delay]
+        self._forsaken = FORSAKEN / self._unit + sum(timers)
         self._decided: deque[tuple[float, int]] = deque()  # when all jobs below a number were
         self._overdue = self._settled = 0
         self._copies = [np.empty(0, COPY)]

@@ -82,18 +82,23 @@ class Stepper:
         checking = any(each.alarm < NEVER for each in self.dispatchers)
         restarts = self.rack.alarm < NEVER
         still = checking and all(each.stands_still(restarts) for each in self.dispatchers)
-        if still and not self._end_standstill():
+        if still and not self._end_standstill() and not self._fetching():
             raise self.dispatcher.stalled("nothing more will happen")
         return False
 
+    def _fetching(self) -> bool:
+        """Whether a swallowed copy is on its way back."""
+        return any(isinstance(entry[3], (Cancel, Copy)) for entry in self._transit)
+
     def _end_standstill(self) -> bool:
-        if not any(any(each.unheard) for each in self.dispatchers):
-            return False
+        """Whether giving up what silent servers hold has moved anything."""
+        before = self.dispatcher.jobs.count, len(self.dispatcher.outbox)
         for dispatcher in self.dispatchers:
             dispatcher.now = self.now
             dispatcher.end_standstill()
+        moved = before != (self.dispatcher.jobs.count, len(self.dispatcher.outbox))
         self._post()
-        return True
+        return moved
 
     def _step(self, limit: float) -> bool:
         """Handle the next event, if it is due by `limit`."""

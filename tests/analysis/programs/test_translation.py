@@ -5,7 +5,7 @@ import yaml
 from pytest import approx
 
 from analysis.programs import PROGRAMS
-from analysis.programs.placeholders import filled
+from analysis.programs.placeholders import filled, require_addresses
 from testbed.scenario import load_scenario
 from workloads.errors import InputError
 
@@ -90,6 +90,16 @@ def test_redundancy_through_envoy_is_a_hedge_after_one_tick():
     assert (policy.kind, policy.d, policy.delay) == ("hedge", 2, 0.001)
 
 
+def test_ejection_in_nginx_and_envoy():
+    eject = {"health.eject": {"after": 4, "duration": "10s", "max_share": 0.3}}
+    nginx = behind("nginx", eject)
+    assert nginx.system.health.eject.model_dump() == {"after": 1, "duration": 10.5, "max_share": 1}
+    assert "max_fails=1 fail_timeout=10s" in nginx.template() and len(nginx.changes) == 1
+    outliers = behind("envoy", eject).cluster()["outlier_detection"]
+    assert (outliers["consecutive_5xx"], outliers["max_ejection_percent"]) == (4, 30)
+    assert outliers["base_ejection_time"] == outliers["max_ejection_time"] == "10s"
+
+
 def test_weights_become_whole_numbers():
     weighted = {"policy.weights": [1, 2, 0, 4]}
     assert behind("nginx", weighted).system.policy.weights == (64, 128, 0, 256)
@@ -116,6 +126,9 @@ def test_a_translated_scenario_loads_again_and_needs_no_further_change(name):
         ("envoy", {"policy": {"kind": "redundancy-d", "d": 3, "needed": 2}}, "first answer wins"),
         ("envoy", {"policy.weights": [1, 1, 1, 2]}, "ignores weights"),
         ("nginx", {"fanout.shards": 2}, "one set of servers"),
+        ("nginx", {"health.check.every": "1s"}, "commercial edition"),
+        ("haproxy", {"health.eject.duration": "9s"}, "only a health check brings"),
+        ("envoy", HEDGE | {"health.eject.duration": "9s"}, "every request that it hedges"),
     ],
 )
 def test_what_a_program_cant_come_near_is_refused_with_the_reason(name, keys, why):
@@ -158,3 +171,4 @@ def test_a_line_with_a_server_is_repeated_and_a_numbered_one_is_not():
 def test_a_mistake_in_a_template_is_named(template, message):
     with pytest.raises(InputError, match=message):
         filled(template, "my.conf", ("127.0.0.1", 80), SERVERS, "")
+        require_addresses(template, "my.conf")

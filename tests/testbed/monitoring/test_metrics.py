@@ -186,10 +186,29 @@ def test_backlog_and_queues_follow_a_run_as_it_goes(tmp_path):
 
 
 def test_more_servers_add_no_series(tmp_path_factory):
+    odd = [{"kind": "errors", "servers": list(range(500, 600)), "at": 0, "share": 0.5}]
     few, many = (
-        observe(tmp_path_factory.mktemp("run"), {"servers.count": count})[1] for count in (4, 1000)
+        observe(tmp_path_factory.mktemp("run"), keys)[1]
+        for keys in ({"servers.count": 16}, {"servers.count": 1000, "servers.faults": odd})
     )
-    assert len(samples(few)) == len(samples(many)) < 450
+    assert len(samples(few)) == len(samples(many)) < 550
+
+
+def test_a_server_that_the_scenario_singles_out_has_its_own_label(tmp_path):
+    odd = [{"kind": "errors", "servers": [30], "at": 0, "share": 0.5}]
+    metrics = observe(tmp_path, {"servers.count": 40, "servers.faults": odd})[1]
+    copies = pd.read_parquet(tmp_path / "copies.parquet")
+    for label, own in copies.groupby(np.where(copies["server"] == 30, "30", "others")):
+        done = own[own["outcome"] == "completed"]
+        expected = {
+            "copies": len(own),
+            "failures": (own["outcome"] == "failed").sum(),
+            "completions": len(done),
+            "response_seconds": UNIT * (done["end"] - done["received"]).sum(),
+            "busy_seconds": UNIT * own["served"].sum(),
+        }
+        found = {n: value(metrics, f"server_{n}_total", server=label) for n in expected}
+        assert found == pytest.approx(expected)
 
 
 def test_predictions_for_all_jobs_are_shown_in_seconds(promtool):

@@ -43,10 +43,20 @@ class Doors:
         self._addresses = addresses
         self._listeners: dict[int, socket.socket] = {}
         self._paused: set[int] = set()
+        self._stuck: set[int] = set()  # those that should listen, and couldn't
         for server in range(len(addresses)):
-            self.open(server)
+            self._listen(server)
 
     def open(self, server: int) -> None:
+        """After a restart. If it can't, it goes on trying."""
+        try:
+            self._listen(server)
+            self._stuck.discard(server)
+        except OSError as error:
+            self.troubles[f"server {server} was late to listen again: {error.strerror}"] = None
+            self._stuck.add(server)
+
+    def _listen(self, server: int) -> None:
         if server not in self._listeners:
             address = self._addresses[server]
             listener = socket.create_server(address, family=family_of(address), backlog=_BACKLOG)
@@ -56,6 +66,7 @@ class Doors:
 
     def shut(self, server: int) -> None:
         """Refuse connections, and reset those that it has."""
+        self._stuck.discard(server)
         if listener := self._listeners.pop(server, None):
             if server not in self._paused:
                 self.sockets.forget(listener.fileno())
@@ -67,6 +78,8 @@ class Doors:
     def sweep(self, now: float) -> None:
         """Call it a few times a second."""
         self.hurried = {each for each in list(self.hurried) if each.hurry(now)}
+        for server in list(self._stuck):
+            self.open(server)
         while self._paused:
             self._watch(self._paused.pop())
 

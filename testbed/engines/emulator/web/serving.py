@@ -153,6 +153,7 @@ class ServingLoop:
                 self._ship(Kind.BATCH)
                 next_batch = clock + BATCH_EVERY
                 if clock >= next_collection:
+                    deadlines[:] = sorted(each for each in deadlines if each[2].speaker)
                     gc.collect()
                     next_collection = clock + _COLLECT_EVERY
 

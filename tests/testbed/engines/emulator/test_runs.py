@@ -119,3 +119,24 @@ def test_auto_says_what_it_chose(scenario, emulator, tmp_path):
     assert "time_unit: auto chose" in notes and "actors: auto chose" in notes
     assert result.summary["note_codes"].count("auto") == 2
     assert "auto" not in (tmp_path / "scenario.yaml").read_text()
+
+
+def test_a_bad_day_goes_as_in_the_twin_where_timing_has_no_say(scenario, emulator, tmp_path):
+    faults = [
+        {"kind": "crash", "servers": [0], "at": 0, "seen": "silent"},
+        {"kind": "crash", "servers": [3], "at": 0, "seen": "refused"},
+        {"kind": "errors", "servers": [1, 4], "at": 0, "share": 0.5},
+    ]
+    keys = BASE | {"servers.faults": faults, "workload.arrivals.profile": [[0, 0.5], [30, 1]]}
+    real, twin = (
+        execute(scenario(keys), engine, tmp_path / engine.name, brief=True)
+        for engine in (emulator, Twin())
+    )
+    assert real.summary["status"] == "complete" and real.summary["jobs"]["failed"] > 10
+    assert real.jobs[["arrival", "outcome"]].equals(twin.jobs[["arrival", "outcome"]])
+
+    drained = [*faults, {"kind": "drain", "servers": [5], "at": 0}]
+    keys |= {"servers.faults": drained, "health.check": {"every": 1, "timeout": 20, "fall": 1}}
+    copies = execute(scenario(keys), emulator, tmp_path / "checked", brief=True).copies
+    assert 5 not in set(copies["server"]) and copies.query("server == 0")["sent"].max() < 21
+    assert len(copies.query("server == 3")) < 15

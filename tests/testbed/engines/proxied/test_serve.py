@@ -1,5 +1,6 @@
 """`serve`, as clients meet it. Only accounting, order and lower bounds are asserted."""
 
+import select
 import socket
 import subprocess
 import time
@@ -89,6 +90,8 @@ def test_requests_are_copies_and_the_folder_has_each(tmp_path):
     assert copies.loc[1, 0]["start"] >= cancelled["released"] >= cancelled["end"] + 0.03 - 1e-9
     summary = testbed.report(tmp_path).summaries[0]
     assert (summary["status"], summary["through"]["kind"]) == ("complete", "client")
+    assert summary["phases"][0]["reliability"]["value"] is None
+    assert any("only the client knows" in warning for warning in summary["warnings"])
     assert summary["predictions"] == [] and summary["verdict"] == "inconclusive"
 
 
@@ -108,6 +111,23 @@ def test_servers_that_dont_stop_run_on_and_a_failure_is_a_500(tmp_path):
         SERVERS, {"servers.failure_rate": "1e6/s"}, out=tmp_path / "fails"
     ) as servers:
         assert status(send(servers, QUICK)) == 500
+
+
+def test_a_silent_server_says_nothing_and_a_drained_one_fails_only_its_check(tmp_path):
+    faults = [
+        {"kind": "crash", "servers": [DOWN], "at": "0s", "seen": "silent"},
+        {"kind": "drain", "servers": [QUICK], "at": "0s"},
+    ]
+    with testbed.serve(SERVERS, {"servers.faults": faults}, out=tmp_path) as servers:
+        caught_up(servers)
+        unanswered = [send(servers, DOWN, path=path) for path in ("/healthz", "/", "/")]
+        assert status(send(servers, QUICK, path="/healthz")) == 503
+        assert status(send(servers, QUICK)) == 200
+        assert select.select(unanswered, [], [], 0)[0] == []
+        unanswered.pop().close()
+        caught_up(servers)
+    assert servers.result.copies["outcome"].tolist() == ["lost", "lost", "completed"]
+    assert servers.result.jobs["outcome"].tolist() == ["lost", "lost", "completed"]
 
 
 def test_a_connection_is_kept_alive_and_pipelined_requests_are_answered_in_order(shared_servers):

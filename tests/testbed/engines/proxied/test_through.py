@@ -57,6 +57,22 @@ def test_every_job_and_every_copy_is_accounted_for(program, service, needs, tmp_
     assert run.summary["through"]["version"] in (out / "report.html").read_text()
 
 
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_a_program_is_told_of_a_drain_and_finds_a_dead_server(program, service, needs, tmp_path):
+    needs(program)
+    faults = [
+        {"kind": "drain", "servers": [0], "at": "0s", "duration": "2.5s"},
+        {"kind": "crash", "servers": [1], "at": "0s"},
+    ]
+    health = {"eject": {"duration": "60s"}} if program == "nginx" else {"check": {"every": "50ms"}}
+    keys = {"servers.faults": faults, "servers.slots": 50, "health": health, "run.jobs": 900}
+    run = testbed.run(service, keys, through=program, out=tmp_path)
+    sent = run.copies.query("server == 0")["sent"]
+    assert not sent.between(1.5, 2.5).any() and (sent > 2.5).any()
+    assert 1 not in set(run.copies["server"]) and 0 < run.summary["jobs"]["lost"] < 150
+    assert any("seen: refused" in change for change in run.summary["through"]["changes"])
+
+
 def test_envoy_hedges_and_each_dispatcher_is_a_proxy(service, needs, tmp_path):
     needs("envoy")
     keys = {"policy": {"kind": "hedge", "delay": "100ms"}, "dispatchers.count": 2}
