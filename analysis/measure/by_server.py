@@ -75,7 +75,8 @@ class ServerTally:
         # On the square root, a count's noise is ½ whatever its mean.
         fails = 2 * (np.sqrt(self._failed) - np.sqrt(usual * copies + 1)) > sure
         fails &= share > _MORE_OR_LESS * usual + _MORE_FAILURES
-        typical = max(float(np.median(copies)), 1.0)
+        median, mean = float(np.median(copies)), float(copies.mean())
+        typical = max(median if 4 * median >= mean else mean, 1.0)  # Most may get next to none.
         load, apart = copies / typical, 2 * np.abs(np.sqrt(copies) - sqrt(typical)) > sure
         found: dict[Oddity, Floats] = {
             "fails": np.where(fails, share, 0),

@@ -24,6 +24,8 @@ _FEWEST_CALM = 100
 _MOST_READ = 2_000_000
 _TROUBLE = 0.05
 """The share of bad jobs, beyond three times the normal one, that is trouble."""
+_MARGIN = 1.05
+"""Where all jobs take as long, rounding or noise alone would put half beyond the p99."""
 _SURE_EXCESS = 4.0
 _STEPS = 4000
 _TELLING_GAP = 15
@@ -129,7 +131,7 @@ def add_recovery(incidents: list[Incident], jobs: AnyJobs) -> None:
     calm = whole(jobs.response[max(calm_jobs - _MOST_READ, 0) : calm_jobs])
     if np.isfinite(calm).sum() < _FEWEST_CALM:
         return
-    slow = float(np.nanquantile(calm, 0.99))
+    slow = _MARGIN * float(np.nanquantile(calm, 0.99))
     usual = float(np.mean(~(calm <= slow)))
     for incident in incidents:
         end = _end(incident)

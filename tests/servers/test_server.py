@@ -5,7 +5,17 @@ from math import isnan
 import pytest
 
 from servers.faults import Fault, outages
-from servers.messages import CANCELLED, COMPLETED, FAILED, LOST, Cancel, Copy, Finish, Probe
+from servers.messages import (
+    ANNOUNCED,
+    CANCELLED,
+    COMPLETED,
+    FAILED,
+    LOST,
+    Cancel,
+    Copy,
+    Finish,
+    Probe,
+)
 from servers.pace import Pace, combined, episode
 from servers.queueing import QueueingServer as Server
 
@@ -120,14 +130,14 @@ def test_a_late_driver_is_stamped_but_its_lateness_does_not_add_up():
 
 def test_a_crash_loses_what_is_held_and_what_arrives():
     script = [(0, copy(0, 5)), (1, copy(1, 5)), (3, copy(2, 1)), (5, copy(3, 1))]
-    said = serve(*script, outages=[2.0, 4.0])
+    said = serve(*script, outages=[(2.0, 4.0, ANNOUNCED)])
     assert ends(said) == [(0, LOST, 2), (1, LOST, 2), (2, LOST, 3), (3, COMPLETED, 6)]
 
 
 def test_overlapping_crashes_are_one_outage():
     spans = [(1, 3), (2, 4), (9, 1)]
     faults = [Fault(kind="crash", servers=[0], at=at, duration=length) for at, length in spans]
-    assert outages(faults) == [1, 6, 9, 10]
+    assert outages(faults) == [(1, 6, ANNOUNCED), (9, 10, ANNOUNCED)]
 
 
 def test_work_goes_at_the_pace_of_the_moment():

@@ -8,6 +8,7 @@ from analysis.text.scale import Scale
 from workloads.phrases import share_text, shown, significant
 
 _FEWEST_JOBS = 20
+_MANY_PHASES = 20
 _ALIKE = 0.002
 """Shares of successes this close are told apart by their p99."""
 _MOST_NUMBERS = 4
@@ -99,8 +100,14 @@ def worst_text(summary: Summary) -> str | None:
     told.append(
         f"Of the {phase['jobs']:,} jobs that arrive then, {_fared(phase, summary, 'succeed')}."
     )
+    if len(summary["phases"]) > _MANY_PHASES:
+        told.append(f"As the worst of {len(summary['phases'])} phases, that is partly chance.")
     calm = summary["phases"][0]
-    if calm["role"] == "before" and calm["reliability"]["value"] is not None:
+    if (
+        calm["role"] == "before"
+        and calm["jobs"] >= _FEWEST_JOBS
+        and calm["reliability"]["value"] is not None
+    ):
         told.append(f"Before, {_fared(calm, summary, 'did')}.")
     incidents = [summary["incidents"][number] for number in phase["incidents"]]
     noticing = next((each for each in incidents if "noticed_after" in each), None)

@@ -113,7 +113,7 @@ def _data(scenario: Scenario) -> dict[str, Any]:
     data = scenario.as_data()
     for section, key, default in _LATER_DEFAULTS:
         ours = section != "policy" or scenario.policy.built_in()
-        if ours and data[section].get(key) == default:
+        if ours and data.get(section, {}).get(key) == default:
             del data[section][key]
     if getattr(scenario.workload.size, "unit", None) not in (None, "s"):
         data["sizes_in_seconds"] = True  # Format 1 ignored that key, so its points were wrong.

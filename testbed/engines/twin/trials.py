@@ -14,6 +14,7 @@ from analysis.stability import Look, Stability, assess, find_tipping
 from dispatcher.block import ARRIVAL, NUMBER
 from dispatcher.feed import DRAWN_AT_ONCE, Feed
 from dispatcher.system import System
+from servers.messages import DOWN
 from testbed.engines.twin.assembly import assemble, play_block, queue_lengths
 from testbed.host.garbage import uncollected
 
@@ -80,7 +81,7 @@ class PlayedTwin:
             play_block(stepper, replace(block, draws=draws, labels=labels))
             previous, count = times[-1], count - len(block)
         self._feeds[seed] = feed, previous
-        return stepper.dispatcher.batch(stepper.now), np.array(queue_lengths(stepper))
+        return stepper.dispatcher.batch(stepper.now), np.array(queue_lengths(stepper)) % DOWN
 
 
 @uncollected()

@@ -21,7 +21,7 @@ def dead_row(answer):
 
 
 def test_one_copy_loses_the_dead_replicas_share_and_the_answer_says_so():
-    answer = testbed.advise(SERVICE, max_copies=1, policies=["random"], effort=0.3)
+    answer = testbed.advise(SERVICE, max_copies=1, effort=0.3)
     assert dead_row(answer)["reliability"]["value"] == approx(4 / 5, abs=0.015)
     assert any("With one replica dead" in line for line in answer["answer"])
 

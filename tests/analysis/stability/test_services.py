@@ -49,3 +49,10 @@ def test_an_overload_that_fails_jobs_runs_to_its_end(scenario, bound):
     run = twin_jobs(scenario({"workload.arrivals.load": 2} | bound), 5000)
     assert (run.status, len(run.jobs)) == ("complete", 5000)
     assert (run.jobs.outcome == Outcome.FAILED).mean() > 0.45
+
+
+@pytest.mark.parametrize("kind", ["drain", "crash"])
+@pytest.mark.parametrize(("load", "finding"), [(0.5, "stable"), (0.9, "unstable")])
+def test_a_server_that_is_out_for_good_leaves_its_load_to_the_others(scenario, kind, load, finding):
+    gone = {"servers.faults": [{"kind": kind, "servers": [0], "at": 50}], "policy": "jsq"}
+    assert stability_of(scenario(gone | {"workload.arrivals.load": load})).finding == finding

@@ -15,7 +15,6 @@ from pytest import approx
 from rich.console import Console
 
 from analysis.models import Forecast, Prediction
-from testbed.commands import run as command
 from testbed.engines.control import RunControl
 from testbed.engines.twin import Noise
 from testbed.engines.twin.engine import run_twin
@@ -27,6 +26,7 @@ from testbed.monitoring.metrics import Metrics
 from testbed.monitoring.progress import Tallying
 from testbed.monitoring.readings import Readings
 from testbed.monitoring.timings import Timings
+from testbed.runs import launch
 from testbed.scenario import load_scenario
 
 UNIT = 0.02
@@ -204,7 +204,7 @@ def test_a_watched_run_draws_in_a_terminal_and_logs_elsewhere(plain, monkeypatch
     monkeypatch.setattr(live_view, "errors", screen)
     monkeypatch.setattr(live_view, "monotonic", count().__next__)
     with ExitStack() as stack:
-        view = command._watch(None, plain.scenario, Facts(engine="twin"), Path("here"), stack)
+        view = launch._watch(None, plain.scenario, Facts(engine="twin"), Path("here"), stack)
         for news in plain.news:
             view(news)
     text = screen.file.getvalue()

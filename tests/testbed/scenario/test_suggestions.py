@@ -25,7 +25,7 @@ def refusal(function, *arguments):
         ("workload.load", "'workload.arrivals.load'"),
         ("cluster.count", "'servers.count'"),
         ("servers.jobs", "'run.jobs'"),
-        ("timeout", "'retry.timeout'"),
+        ("timeout", "'retry.timeout' or 'health.check.timeout'"),
         ("delay", "'cancellation.delay' or 'network.delay'"),
         ("run.seed", "'seed' at the top level"),
         ("policy.dd", "'d'"),
