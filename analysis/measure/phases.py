@@ -1,6 +1,6 @@
 """A run before, during and after each fault or peak. `docs/failures.md` has the methods.
 
-A job belongs to the phase in which it arrived.
+A job belongs to the phase in which it arrived. The figures of the first leave out its last jobs.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,7 +13,7 @@ import numpy as np
 from analysis.results.summary import Incident, Phase
 from analysis.statistics import UNKNOWN, Estimate, mean_of, quantile_of
 from analysis.statistics.estimate import finite
-from analysis.traces.series import Series, blocks, each, equal, known, places, whole
+from analysis.traces.series import Series, blocks, each, equal, greatest, known, places, whole
 from analysis.traces.tables import AnyJobs, Outcome
 from dispatcher.system import System
 from workloads.streams import Floats, Ints
@@ -82,9 +82,10 @@ def phases_of(
         )
         # Once a stop has left one job unfinished, only the quick ones after it have a response.
         settled = _before_unfinished(jobs.outcome[first:stop])
-        response = jobs.response[first : first + settled]
+        counted = min(settled, _untouched(jobs, end)) if role == "before" else settled
+        response = jobs.response[first : first + counted]
         unseen = blind and any(incidents[n]["seen"] == "refused" for n in active)
-        whole_phase = 2 * settled > stop - first and not unseen
+        whole_phase = 2 * settled > stop - first and counted > 0 and not unseen
         succeeds = each(lambda own: np.isfinite(own).astype(float), response)
         reliability = _share(succeeds) if whole_phase else UNKNOWN
         done = known(response) if whole_phase else np.empty(0)
@@ -101,6 +102,17 @@ def phases_of(
             )
         )
     return phases
+
+
+def _untouched(jobs: AnyJobs, start: float) -> int:
+    """How many of the first jobs came too early to meet an incident that began then.
+
+    Those that came within the longest response before it may have, up to half of them.
+    """
+    count = int(places(jobs.arrival, np.array([start]))[0])
+    times = jobs.arrival[:count], jobs.response[:count]
+    longest = greatest(each(lambda at, own: np.where(at + own < start, own, 0), *times), 0.0)
+    return int(places(jobs.arrival, np.array([max(start - longest, start / 2)]))[0])
 
 
 def _before_unfinished(outcome: Series) -> int:
@@ -127,7 +139,7 @@ def add_recovery(incidents: list[Incident], jobs: AnyJobs) -> None:
     running excess of bad jobs is greatest, which is Page's estimate of a change point.
     """
     starts = np.array([each["start"] for each in incidents])
-    calm_jobs = int(0.9 * places(jobs.arrival, starts[:1])[0])  # The last ones met the incident.
+    calm_jobs = _untouched(jobs, incidents[0]["start"])
     calm = whole(jobs.response[max(calm_jobs - _MOST_READ, 0) : calm_jobs])
     if np.isfinite(calm).sum() < _FEWEST_CALM:
         return

@@ -31,7 +31,10 @@ def phases_table(summary: Summary) -> Table:
         ]
 
     shown = [phase for place, phase in enumerate(phases) if place < MOST_ROWS or phase is worst]
-    notes = ["A job counts in the phase in which it arrived, even if it meets the next."]
+    notes = ["A job counts in the phase in which it arrived."]
+    notes += ["The figures of before leave out its last jobs, which met the incident."] * (
+        bool(phases) and phases[0]["role"] == "before"
+    )
     notes += [f"summary.json has all {len(phases)} phases."] * (len(shown) < len(phases))
     return Table(["when", "phase", "jobs", "succeed", "mean", "p99"], list(map(row, shown)), notes)
 

@@ -5,7 +5,7 @@ import pytest
 from analysis.models import Forecast
 from analysis.stability import assess
 from analysis.traces.tables import Outcome
-from testbed.engines.twin import twin_jobs
+from testbed.engines.twin import stability_of, twin_jobs
 from testbed.engines.twin.trials import PlayedTwin
 
 STORM = {

@@ -34,6 +34,9 @@ def test_an_outage_leads_the_answer_with_its_own_figures(tmp_path):
         ("after", 30),
     ]
     assert sum(phase["jobs"] for phase in summary["phases"]) == len(jobs)
+    assert (
+        summary["phases"][0]["reliability"]["value"] == 1
+    )  # though the crash took some of its jobs
     during, own = summary["phases"][1], jobs[jobs["arrival"].between(15, 30)]
     assert during["reliability"]["value"] == approx(own["response"].notna().mean())
     assert during["reliability"]["low"] < (3 / 4) ** 2 < during["reliability"]["high"]
