@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from math import isfinite
+from math import inf, isfinite
 
 from analysis.advice.dropping import drops_more
 from analysis.advice.evaluator import TWIN, can_fail
@@ -26,6 +26,7 @@ from workloads.phrases import share_text, shown
 _NAMED_TIES = 4
 _HEADROOM = 0.9
 _FEW_DROPS = 0.99
+_PLAIN_GAP = 0.01
 
 
 def answer(
@@ -174,8 +175,17 @@ def _losses(advice: Advice, goal: Goal) -> Iterator[str]:
         yield f"Even under {name} only {share} of jobs succeed, and its figure covers those alone."
     if rival := winner.may_drop_more:
         yield f"The runs can't tell whether {name} drops more jobs than {rival.option.name}."
-    allowed = [entry for entry in advice.entries if not entry.excluded]
-    surer = [entry for entry in allowed if drops_more(goal, winner.found, entry.found)]
+    # An outage's losses come all at once, so their interval is too wide to show even a plain gap.
+    plain_gap = _PLAIN_GAP if winner.option.system.servers.faults else inf
+    surer = [
+        entry
+        for entry in advice.entries
+        if not entry.excluded
+        and (
+            entry.found.reliability.value - winner.found.reliability.value > plain_gap
+            or drops_more(goal, winner.found, entry.found)
+        )
+    ]
     if surer and goal.min_reliability is None:
         best = max(surer, key=lambda entry: entry.found.reliability.value)
         yield (
