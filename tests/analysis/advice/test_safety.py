@@ -126,9 +126,13 @@ def test_options_are_judged_on_the_whole_schedule_of_faults(tmp_path):
     answer = advise(EXPONENTIAL, changes, **wishes)
     assert {option["jobs"] for option in answer["options"]} == {20_000}
     promised = rows(answer)["as-given"]["reliability"]["value"]
-    measured = simulate(answer["scenario"], out=tmp_path).summary["reliability"]["value"]
+    measured = simulate(answer["scenario"], out=tmp_path / "first").summary["reliability"]["value"]
     assert promised == measured == pytest.approx(1 - 5 / 20 / 6, abs=0.005)
-    assert advise(EXPONENTIAL, changes, min_reliability=0.999, **wishes)["winner"] is None
+    # Only a second read saves those that went to the silent replica.
+    wishes["min_reliability"] = 0.999
+    assert advise(EXPONENTIAL, changes, max_copies=1, **wishes)["winner"] is None
+    surer = simulate(advise(EXPONENTIAL, changes, **wishes)["scenario"], out=tmp_path / "surer")
+    assert surer.summary["reliability"]["value"] >= 0.999
 
 
 def test_the_scenarios_warm_up_is_left_out():

@@ -62,14 +62,16 @@ def test_a_program_is_told_of_a_drain_and_finds_a_dead_server(program, service, 
     needs(program)
     faults = [
         {"kind": "drain", "servers": [0], "at": "0s", "duration": "2.5s"},
-        {"kind": "crash", "servers": [1], "at": "0s"},
+        {"kind": "crash", "servers": [1], "at": "1s"},
     ]
     health = {"eject": {"duration": "60s"}} if program == "nginx" else {"check": {"every": "50ms"}}
     keys = {"servers.faults": faults, "servers.slots": 50, "health": health, "run.jobs": 900}
     run = testbed.run(service, keys, through=program, out=tmp_path)
     sent = run.copies.query("server == 0")["sent"]
     assert not sent.between(1.5, 2.5).any() and (sent > 2.5).any()
-    assert 1 not in set(run.copies["server"]) and 0 < run.summary["jobs"]["lost"] < 150
+    # Left in, the dead server would take half of 300 jobs and a third of 400.
+    assert 0 < run.summary["jobs"]["lost"] < 150
+    assert 0 < run.copies.query("server == 1")["sent"].max() < 1.5
     assert any("seen: refused" in change for change in run.summary["through"]["changes"])
 
 
