@@ -247,7 +247,7 @@ def test_a_server_uses_a_slot_for_each_copy_that_it_holds_and_no_more(scenario, 
 @settings(max_examples=250)
 @given(scenarios(), jitters)
 def test_no_copy_goes_to_a_server_that_is_out_while_another_is_in(scenario, jitter):
-    # Drains are known from the scenario, and the other reasons come and go in the same way.
+    # Drains are known from the scenario. The next two tests have the other reasons.
     if scenario.health:
         scenario = scenario.changed({"health": None})
     _, copies = trace(scenario, jitter)
@@ -258,6 +258,37 @@ def test_no_copy_goes_to_a_server_that_is_out_while_another_is_in(scenario, jitt
         states = [drained(scenario.servers.faults, copy.sent + by) for by in (-1e-9, 1e-9)]
         assert copy.server in pool
         assert any(copy.server not in out or pool <= out for out in states)
+
+
+def assert_server_0_is_spared(scenario, copies, since):
+    jobs = unpack(Feed(scenario, scenario.seed, JOBS).take(JOBS))
+    for copy in copies[(copies["server"] == 0) & (copies["sent"] > since + 1e-9)].itertuples():
+        assert set(scenario.pools[jobs[copy.job].pool + copy.place % scenario.shards]) == {0}
+
+
+@settings(max_examples=60)
+@given(scenarios(), st.sampled_from(["refused", "silent"]))
+def test_no_copy_goes_to_a_server_that_has_missed_its_checks(scenario, seen):
+    crash = {"kind": "crash", "servers": [0], "at": 0, "seen": seen}
+    health = {"check": {"every": 1, "fall": 2}}
+    scenario = scenario.changed({"servers.faults": [crash], "health": health, "network.delay": 0})
+    # The second check goes at 1.5, and silence counts as a miss one later.
+    assert_server_0_is_spared(scenario, trace(scenario, 0)[1], 1.5 if seen == "refused" else 2.5)
+
+
+@settings(max_examples=60)
+@given(scenarios(services=False))
+def test_no_copy_goes_to_a_server_that_is_ejected(scenario):
+    errors = {"kind": "errors", "servers": [0], "at": 0, "share": 1}
+    health = {"eject": {"after": 1, "duration": 1e6, "max_share": 1}}
+    keys = {"servers.faults": [errors], "servers.failure_rate": 0, "network.delay": 0}
+    scenario = scenario.changed(keys | {"health": health})
+    jobs, copies = trace(scenario, 0)
+    failed = copies[copies["outcome"] == FAILED].merge(jobs, on="job", suffixes=("", "_of_job"))
+    # An error counts if its job was still open, or failed of it.
+    early = failed["end"] < failed["dispatched"] + failed["response"] - 1e-9
+    awaited = failed[early | (failed["outcome_of_job"] == FAILED)]
+    assert_server_0_is_spared(scenario, copies, awaited["end"].min())
 
 
 @settings(max_examples=100)
