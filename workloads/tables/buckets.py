@@ -9,6 +9,7 @@ from workloads.streams import Floats
 _MOST_POINTS = 64
 _MOST_VALUES = 20_000
 _MOST_TILT = 40.0
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,16 @@ class Buckets:
     def open_share(self) -> float:
         """The share of the measurements that are only known to exceed some value."""
         return float(self.count[np.isinf(self.high)].sum() / self.count.sum())
+
+    def bounds(self, level: float) -> tuple[float, float]:
+        """The percentile if every value is at the bottom of its bucket, and if at the top."""
+
+        def percentile(ends: Floats) -> float:
+            order = ends.argsort(kind="stable")
+            reached = self.count[order].cumsum()
+            return float(ends[order][reached.searchsorted((level - _ROUNDING) * reached[-1])])
+
+        return percentile(self.low), percentile(self.high)
 
     def weighted(self, mean: float | None = None) -> tuple[Floats, Floats]:
         """Rising values, and their weights.

@@ -27,6 +27,7 @@ _ENDLESS = r"(?i)\+?inf(?:inity)?"
 _NOMINAL_COUNT = 10_000.0
 """How many measurements a table of shares is taken to stand for."""
 _OPEN = 0.001
+_LEVELS = (0.5, 0.9, 0.95, 0.99, 0.999)
 
 
 def read_histogram(log: Log, wanted: str | int | None) -> Reading | None:
@@ -70,7 +71,9 @@ def read_histogram(log: Log, wanted: str | int | None) -> Reading | None:
             f"{buckets.low[np.isinf(buckets.high)].min():g}, so the tail is a guess"
         )
     unit = form.unit if form else _finite(log, values).unit or values.unit
-    return Reading(points, notes, unit, warnings, weights=weights)
+    bounds = {level: buckets.bounds(level) for level in _LEVELS}
+    rate = form.rate if form else None
+    return Reading(points, notes, unit, warnings, weights=weights, rate=rate, bounds=bounds)
 
 
 def unused_weights(log: Log, wanted: str | int | None) -> list[str]:

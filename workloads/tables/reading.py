@@ -23,6 +23,13 @@ class Reading:
     """For a histogram, how many measurements each value stands for. The values then rise."""
     wants_seconds: bool = False
     """Whether the `unit` key or the file's format asks for the values to be used in seconds."""
+    rate: float | None = None
+    """For a histogram, the requests per second, if its file shows them."""
+    bounds: dict[float, tuple[float, float]] = field(default_factory=dict)
+    """For a histogram, the range that its buckets allow a percentile, by level (0.99), in `unit`.
+
+    The top may be infinite. Samples have none.
+    """
 
     def at(self, rows: Ints) -> "Reading":
         """The values from those rows of the file."""

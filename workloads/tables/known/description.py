@@ -45,6 +45,8 @@ class Format:
     """Whether each row is a bucket."""
     mean: float | None = None
     """The mean that a histogram's file states."""
+    rate: float | None = None
+    """The requests per second that a histogram's file shows."""
     lacks: str = ""
     """Why there is no `runtime`, or no `unit`, and the remedy."""
     doubt: str = ""
