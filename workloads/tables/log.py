@@ -63,7 +63,23 @@ def open_log(source: TableFile, columns: Sequence[str | int | None]) -> Log:
             table = next(filter(None, (_picked(table, own, tests) for tests in choices)), table)
     if form or not _all_named_and_no_value(table, columns):
         _refuse_mixed_metrics(table, asked)
-    return Log(source, table, form.adapt(form, table) if form and form.adapt else form)
+    form = form.adapt(form, table) if form and form.adapt else form
+    return Log(source, table, form and _as_logged(form, table))
+
+
+def _as_logged(form: Format, table: Table) -> Format:
+    """The format without the optional columns that this file lacks."""
+
+    def logged(name: str | None) -> str | None:
+        return name if name and table.has(name) else None
+
+    return replace(
+        form,
+        before=tuple(filter(logged, form.before)),
+        server=logged(form.server),
+        retries=logged(form.retries),
+        attempts=logged(form.attempts),
+    )
 
 
 def _recognised(source: TableFile, columns: list[str]) -> tuple[Table, Format | None]:

@@ -82,6 +82,9 @@ class Table:
         found = self._called(name)
         return self.at(found[0]) if found else None
 
+    def has(self, name: str) -> bool:
+        return bool(self._called(name))
+
     def _called(self, text: str) -> list[int]:
         text = text if text in self.names else self.aliases.get(text, text)
         return [i for i, name in enumerate(self.names) if name == text] or [

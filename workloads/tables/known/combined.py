@@ -15,6 +15,16 @@ import pyarrow.compute as pc
 from workloads.phrases import quoted
 from workloads.tables.known.description import NO_UPGRADES, UNSERVED, Format, Recognised
 from workloads.tables.known.lines import QUOTED, Lines
+from workloads.tables.known.upstreams import (
+    ADDRESS,
+    SECONDS,
+    SERVER_NAMES,
+    STATUS_NAMES,
+    TRIES_NAMES,
+    listing,
+    summed,
+    with_tries,
+)
 from workloads.tables.table import Table, as_mask, plain_name
 from workloads.tables.units import unit_in_name
 
@@ -30,7 +40,8 @@ _KEY = r"[A-Za-z][\w.-]*=|[A-Za-z]\w*_\w+:"
 _MOST_FIELDS = 30
 _QUICKEST = 60
 """Microseconds in which Apache hardly answers."""
-_SECONDS = r"\d{1,6}\.\d{3,}"
+_MSEC = r"\d{10}\.\d{3}"
+"""nginx's $msec, which is finer than its other times."""
 _REQUEST_KEYS = r"rt|d|(?:request|req|response|resp|total)?(?:time|duration|latency)(?:[num]?s)?"
 
 _NGINX = Format(
@@ -63,6 +74,13 @@ class _Field:
     def numbers(self, pattern: str) -> list[float]:
         return [float(value) for value in self.values if re.fullmatch(pattern, value)]
 
+    def total(self) -> float:
+        """The sum of all the seconds that the values list."""
+        return sum(map(float, re.findall(SECONDS, " ".join(self.values))))
+
+    def called(self, pattern: str) -> bool:
+        return re.fullmatch(pattern, plain_name(self.key)) is not None
+
 
 def combined_log(lines: Lines) -> Recognised | None:
     sample = lines.sampled(_START + "(?P<rest>.*)")
@@ -74,11 +92,12 @@ def combined_log(lines: Lines) -> Recognised | None:
     table = lines.table(_START + "".join(rf"(?:\s+(?P<{f.name}>{_FIELD}))?" for f in own))
     own = [field for field in own if field.name in table.names]
     runtime, form = _request_time(own)
-    timers = [field for field in own if field.all(rf"(?:(?:{_SECONDS}|-)(?:, ?| : |$))+")]
+    timers = [field for field in own if field.all(listing(SECONDS))]
+    tries = _upstream_time(timers, runtime) if form.unit == "s" else None
 
     columns = dict(zip(table.names, table.columns, strict=True))
     cells = {field.name: _values(field, own, columns) for field in own}
-    cells |= {field.name: _summed(cells[field.name]) for field in timers}
+    cells |= {field.name: summed(cells[field.name]) for field in timers if field is not tries}
     if runtime and runtime.all(r"\d+/\d+"):
         cells[runtime.name] = pc.replace_substring_regex(cells[runtime.name], r"^\d+/", "")
     called = {field.name: field.key for field in own if field.key}
@@ -87,8 +106,20 @@ def combined_log(lines: Lines) -> Recognised | None:
     names = [called.get(name, name) for name in table.names]
     aliases = {position: called.get(name, name) for position, name in table.aliases.items()}
     table = replace(table, names=names, columns=list((columns | cells).values()), aliases=aliases)
-    others = tuple(called.get(f.name, f.name) for f in timers) if form.unit == "s" else ()
-    return table, replace(form, runtime=called[runtime.name] if runtime else None, timers=others)
+
+    def name(field: _Field | None) -> str | None:
+        return called.get(field.name, field.name) if field else None
+
+    clocks = (f for f in own if f.all(_MSEC) and f.called("|msec|ts|time(?:stamp)?"))
+    form = replace(
+        form,
+        runtime=name(runtime),
+        timers=tuple(filter(None, map(name, timers))) if form.unit == "s" else (),
+        time=(form.at_end and name(next(clocks, None))) or form.time,
+        server=name(_upstream_address(own)),
+        try_statuses=name(_upstream_status(own, set(sample.field("status").to_pylist()))),
+    )
+    return with_tries(table, form, str(name(tries))) if tries else (table, form)
 
 
 def _field(place: int, cells: list[str]) -> _Field:
@@ -115,15 +146,32 @@ def _values(
     return pc.utf8_trim(cells, '"*[]')
 
 
-def _summed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """The times of a request's attempts, added up."""
-    whole = cells.combine_chunks()
-    listed = pc.match_substring_regex(whole, "[,:]")
-    totals = []
-    for cell in whole.filter(listed).to_pylist():
-        parts = re.findall(_SECONDS, cell)
-        totals.append(f"{sum(map(float, parts)):.6f}" if parts else "-")
-    return pa.chunked_array([pc.replace_with_mask(whole, listed, pa.array(totals, pa.string()))])
+def _upstream_time(timers: list[_Field], runtime: _Field | None) -> _Field | None:
+    """$upstream_response_time, which outlasts the times to connect and to the headers."""
+    if named := [field for field in timers if field.called(TRIES_NAMES)]:
+        return named[0]
+    if runtime and any(re.search("[,:]", value) for value in runtime.values):
+        return runtime
+    least = runtime.total() / 4 if runtime else 0
+    bare = [f for f in timers if f is not runtime and not f.key and f.total() > least]
+    return max(bare, key=_Field.total, default=None)
+
+
+def _upstream_address(own: list[_Field]) -> _Field | None:
+    """$upstream_addr. A client's address and port seldom repeat, and nginx's own never change."""
+    if named := [field for field in own if field.called(SERVER_NAMES) and field.values]:
+        return max(named, key=lambda field: field.all(listing(ADDRESS)))
+    found = [field for field in own if not field.key and field.all(listing(ADDRESS))]
+    few = [field for field in found if len(set(field.values)) <= max(len(field.values) / 2, 4)]
+    return max(few, key=lambda field: len(set(field.values)), default=None)
+
+
+def _upstream_status(own: list[_Field], statuses: set[str]) -> _Field | None:
+    """$upstream_status, whose last entry is mostly what the client got."""
+    found = [field for field in own if field.all(listing(r"[1-5]\d\d"))]
+    named = [field for field in found if field.called(STATUS_NAMES)]
+    bare = [f for f in found if not f.key and f.all(f".*(?:{'|'.join(statuses)})")]
+    return next(iter(named + bare), None)
 
 
 def _request_time(own: list[_Field]) -> tuple[_Field | None, Format]:
@@ -134,7 +182,7 @@ def _request_time(own: list[_Field]) -> tuple[_Field | None, Format]:
         return written[0], _EITHER
     if named and (unit := unit_in_name(named[0].key)):
         return named[0], replace(_EITHER, unit=unit)
-    decimals = r"\d+\.\d+" if named else _SECONDS
+    decimals = r"\d+\.\d+" if named else SECONDS
     if seconds := [field for field in fields if field.all(rf"(?:{decimals}(?:, ?| : |$))+")]:
         # The upstream's times are part of the request's, and some requests have none.
         return max(seconds, key=lambda field: sum(field.numbers(decimals))), _NGINX
@@ -182,4 +230,13 @@ def nginx_records(table: Table) -> Recognised | None:
         return None
     times = ("msec", "time_iso8601", "time_local", "time", "timestamp", "@timestamp")
     time = next((name for name in times if name in names), None)
-    return table, replace(_NGINX, time=time, timers=("upstream_response_time",))
+    server, tries, statuses = (
+        next((name for name in table.names if re.fullmatch(pattern, plain_name(name))), None)
+        for pattern in (SERVER_NAMES, TRIES_NAMES, STATUS_NAMES)
+    )
+    server, tries = (
+        usual if usual in names else found
+        for usual, found in (("upstream_addr", server), ("upstream_response_time", tries))
+    )
+    form = replace(_NGINX, time=time, server=server, try_statuses=statuses)
+    return with_tries(table, replace(form, timers=(tries,)), tries) if tries else (table, form)

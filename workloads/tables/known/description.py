@@ -31,6 +31,18 @@ class Format:
     """The unit of `time`, if it is a number whose size may not show it."""
     at_end: bool = False
     """Whether `time` marks the end of a request."""
+    before: tuple[str, ...] = ()
+    """The timers that pass between `time` and the server's getting the request."""
+    server: str | None = None
+    """The column that names the server that answered. nginx lists one for each try."""
+    tries: str | None = None
+    """The column that lists the time of each try, in `unit`: `0.800, 0.153`."""
+    try_statuses: str | None = None
+    """The column that lists the status of each try: `504, 200`."""
+    retries: str | None = None
+    """The column that counts the tries after the first. HAProxy may put a `+` in front."""
+    attempts: str | None = None
+    """The column that counts all tries."""
     only: Mapping[str, tuple[tuple[str, ...], ...]] = field(default_factory=dict)
     """For a column, conditions that pick the requests. The first that any row meets is used."""
     failed: Mapping[str, str] = field(default_factory=dict)

@@ -24,6 +24,8 @@ _ENVOY = Format(
     unit="ms",
     timers=("upstream_service_time",),
     time="start_time",
+    server="upstream_host",
+    attempts="upstream_request_attempt_count",
     only={"response_code": NO_UPGRADES},
     # The flags are for streams that were cut after their status had been sent.
     failed={
@@ -37,10 +39,13 @@ _HAPROXY_START = (
     r"(?P<client>\S+) \[(?P<time>\d\d/\w{3}/\d{4}:[\d:]{8}\.\d+)\] (?P<frontend>\S+)"
     r" (?P<backend>[^ /]+)/(?P<server>\S+) "
 )
+_HAPROXY_COUNTS = r"(?: \d+/\d+/\d+/\d+/(?P<retries>\+?\d+))?"
 _HAPROXY_LINE = (
     _HAPROXY_START
     + r"(?P<Tq>-?\d+)/(?P<Tw>-?\d+)/(?P<Tc>-?\d+)/(?P<Tr>-?\d+)/\+?(?P<Ta>\d+) (?P<status>-?\d+)"
-    + r' \+?(?P<bytes>\d+) \S+ \S+ (?P<termination>\S{4})(?: [^"]*"(?P<request>[^"]*))?'
+    + r" \+?(?P<bytes>\d+) \S+ \S+ (?P<termination>\S{4})"
+    + _HAPROXY_COUNTS
+    + r'(?: [^"]*"(?P<request>[^"]*))?'
 )
 _HAPROXY = Format(
     "an HAProxy HTTP log",
@@ -48,6 +53,9 @@ _HAPROXY = Format(
     unit="ms",
     timers=("Tq", "Tw", "Tc", "Ta"),
     time="time",
+    before=("Tq", "Tw", "Tc"),
+    server="server",
+    retries="retries",
     only={"status": NO_UPGRADES},
     failed={"status": UNSERVED, "termination": "[^-L].*"},
     missing=("-1",),
@@ -55,12 +63,15 @@ _HAPROXY = Format(
 )
 _HAPROXY_TCP_LINE = (
     _HAPROXY_START
-    + r"(?P<Tw>-?\d+)/(?P<Tc>-?\d+)/\+?(?P<Tt>\d+) \+?(?P<bytes>\d+) (?P<termination>\S\S) "
+    + r"(?P<Tw>-?\d+)/(?P<Tc>-?\d+)/\+?(?P<Tt>\d+) \+?(?P<bytes>\d+) (?P<termination>\S\S)"
+    + _HAPROXY_COUNTS
+    + " "
 )
 _HAPROXY_TCP = replace(
     _HAPROXY,
     name="an HAProxy TCP log",
     runtime="Tt",
+    before=(),  # They are part of Tt.
     warnings=("a TCP log times whole connections, which may each carry many requests",),
 )
 
@@ -82,6 +93,8 @@ _CLASSIC = Format(
     unit="s",
     timers=("request_processing_time", "response_processing_time"),
     time="time",
+    before=("request_processing_time",),
+    server="target",
     only={"elb_status_code": NO_UPGRADES},
     failed={"elb_status_code": UNSERVED},
     missing=("-1", "-"),
@@ -94,11 +107,15 @@ def _by_creation_time(form: Format, table: Table) -> Format:
     starts = table.get("request_creation_time")
     if starts is None or starts.among([""]).any():
         return form
-    return replace(form, time=starts.name, at_end=False)
+    return replace(form, time=starts.name, at_end=False, before=_CLASSIC.before)
 
 
 _APPLICATION = replace(
-    _CLASSIC, name="an AWS Application Load Balancer log", at_end=True, adapt=_by_creation_time
+    _CLASSIC,
+    name="an AWS Application Load Balancer log",
+    at_end=True,
+    before=(),
+    adapt=_by_creation_time,
 )
 
 
