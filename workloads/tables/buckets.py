@@ -6,9 +6,14 @@ import numpy as np
 
 from workloads.streams import Floats
 
+NOMINAL_COUNT = 10_000.0
+"""How many measurements a table of shares is taken to stand for."""
+
 _MOST_POINTS = 64
 _MOST_VALUES = 20_000
-_MOST_TILT = 40.0
+_TILTS = (40.0, 1e3, 1e5, 1e7)
+_SLIGHT_TILT = 4.0
+_FAR = 10
 _ROUNDING = 1e-9
 
 
@@ -18,6 +23,8 @@ class Buckets:
     high: Floats
     """Infinite for a last bucket with no end."""
     count: Floats
+    percentiles: bool = False
+    """Whether each top is a measured percentile, and not only a limit."""
 
     @classmethod
     def under(cls, tops: Floats, count: Floats) -> "Buckets":
@@ -29,15 +36,30 @@ class Buckets:
         """The share of the measurements that are only known to exceed some value."""
         return float(self.count[np.isinf(self.high)].sum() / self.count.sum())
 
+    @property
+    def means(self) -> tuple[float, float]:
+        """The least and the greatest mean that the buckets allow."""
+        filled = self.count > 0
+        shares = self.count[filled] / self.count.sum()
+        return float(self.low[filled] @ shares), float(self.high[filled] @ shares)
+
     def bounds(self, level: float) -> tuple[float, float]:
-        """The percentile if every value is at the bottom of its bucket, and if at the top."""
+        """The percentile if every value is at the bottom of its bucket, and if at the top.
 
-        def percentile(ends: Floats) -> float:
+        A level above 1 is that of measurements which were left out for being too large.
+        """
+        if level > 1:
+            last = np.flatnonzero(self.count)[-1]
+            return float(self.high[last] if self.high[last] < np.inf else self.low[last]), np.inf
+
+        def percentile(ends: Floats) -> tuple[float, bool]:
             order = ends.argsort(kind="stable")
-            reached = self.count[order].cumsum()
-            return float(ends[order][reached.searchsorted((level - _ROUNDING) * reached[-1])])
+            reached = self.count[order].cumsum() / self.count.sum()
+            at = reached.searchsorted(level - _ROUNDING)
+            return float(ends[order][at]), bool(reached[at] < level + _ROUNDING)
 
-        return percentile(self.low), percentile(self.high)
+        (low, _), (high, at_top) = percentile(self.low), percentile(self.high)
+        return high if self.percentiles and at_top and high < np.inf else low, high
 
     def weighted(self, mean: float | None = None) -> tuple[Floats, Floats]:
         """Rising values, and their weights.
@@ -56,22 +78,36 @@ class Buckets:
         ratio = high / np.where(low > 0, low, np.inf)
 
         def placed(tilt: float) -> Floats:
-            # The quantiles of a density that is proportional to exp(tilt · position).
-            at = np.log1p(even * np.expm1(tilt)) / tilt if tilt else even
+            at = _leaning(even, tilt)
             return np.asarray(np.where(low > 0, low * ratio**at, high * at).ravel())
 
         def excess(tilt: float) -> float:
             return float(np.average(placed(tilt), weights=weights)) - (mean or 0)
 
         values = placed(0)
-        if mean and endless.any() and excess(0) < -0.01 * mean:
-            values[np.repeat(endless, points)] -= excess(0) / self.open_share
-        elif mean and excess(-_MOST_TILT) < 0 < excess(_MOST_TILT):
+        reach = next((t for t in _TILTS if mean and excess(-t) < 0 < excess(t)), None)
+        moves = bool(mean and endless.any() and excess(0) < -0.01 * mean)
+        shift = -excess(0) / self.open_share if moves else 0
+        # A few values aren't sent far out to explain what a slight lean of the others would.
+        if moves and (shift < _FAR * low[endless].min() or excess(_SLIGHT_TILT) < 0):
+            values[np.repeat(endless, points)] += shift
+        elif reach:
             from scipy.optimize import brentq
 
-            values = placed(brentq(excess, -_MOST_TILT, _MOST_TILT))
+            values = placed(brentq(excess, -reach, reach))
+        elif mean:
+            # Every value may lie on an edge, as whole numbers do.
+            nearest = min((-_TILTS[-1], _TILTS[-1]), key=lambda tilt: abs(excess(tilt)))
+            values = placed(nearest) if abs(excess(nearest)) < 0.01 * mean else values
         distinct, index = np.unique(values, return_inverse=True)
         return distinct, np.asarray(np.bincount(index, weights), np.float64)
+
+
+def _leaning(levels: Floats, tilt: float) -> Floats:
+    """The quantiles of a density between 0 and 1 that is proportional to exp(tilt · position)."""
+    if tilt > 0:
+        return 1 - _leaning(1 - levels, -tilt)
+    return np.log1p(levels * np.expm1(tilt)) / tilt if tilt else levels
 
 
 def representatives(values: Floats, weights: Floats, count: int) -> Floats:

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from workloads.errors import InputError
 from workloads.phrases import counted, quoted
 from workloads.streams import Floats
-from workloads.tables.buckets import Buckets
+from workloads.tables.bucket_reading import bucket_reading
+from workloads.tables.buckets import NOMINAL_COUNT, Buckets
 from workloads.tables.log import Log
 from workloads.tables.numbers import numbers
 from workloads.tables.reading import Reading
@@ -24,10 +25,6 @@ _SHARE = r"percentiles?|quantiles?|pctl?|percentageserved"
 _TOP = rf"(?:le|lt|(?:bucket|bin)?(?:upper|high|top|end|upto|to)(?:bound|edge|limit)?){_UNIT}"
 _BOTTOM = rf"(?:ge|gt|(?:bucket|bin)?(?:lower|low|bottom|start|from)(?:bound|edge|limit)?){_UNIT}"
 _ENDLESS = r"(?i)\+?inf(?:inity)?"
-_NOMINAL_COUNT = 10_000.0
-"""How many measurements a table of shares is taken to stand for."""
-_OPEN = 0.001
-_LEVELS = (0.5, 0.9, 0.95, 0.99, 0.999)
 
 
 def read_histogram(log: Log, wanted: str | int | None) -> Reading | None:
@@ -54,26 +51,8 @@ def read_histogram(log: Log, wanted: str | int | None) -> Reading | None:
             )
         return None
     buckets, notes, warnings = found
-    if not buckets.count.sum() > 0:
-        raise InputError("is a histogram whose counts are all 0; measure again")
-    if not (np.isfinite(buckets.low) & (buckets.low <= buckets.high)).all():
-        raise InputError("is a histogram whose values don't rise; correct its buckets")
-    stated = form.mean if form else None
-    points, weights = buckets.weighted(stated)
-    mean = float(np.average(points, weights=weights))
-    if stated and abs(mean / stated - 1) > 0.02:
-        warnings.append(f"the file states a mean of {stated:.4g}, but its buckets give {mean:.4g}")
-    elif stated:
-        notes.append(f"placed the values within their buckets to meet the stated mean, {stated:g}")
-    if buckets.open_share > _OPEN:
-        warnings.append(
-            f"{buckets.open_share:.1%} of the values are only known to be above "
-            f"{buckets.low[np.isinf(buckets.high)].min():g}, so the tail is a guess"
-        )
     unit = form.unit if form else _finite(log, values).unit or values.unit
-    bounds = {level: buckets.bounds(level) for level in _LEVELS}
-    rate = form.rate if form else None
-    return Reading(points, notes, unit, warnings, weights=weights, rate=rate, bounds=bounds)
+    return bucket_reading(buckets, log, unit).told(notes, warnings)
 
 
 def unused_weights(log: Log, wanted: str | int | None) -> list[str]:
@@ -154,10 +133,11 @@ def _percentiles(log: Log, values: Column, shares: Column) -> Found | None:
     levels, tops = levels[order] / (100 if percent else 1), _edges(log, values)[order]
     if len(levels) < 2 or levels[-1] > 1 or (tops[1:] < tops[:-1]).any():
         return None
-    counts = np.diff(levels, prepend=0, append=1) * _NOMINAL_COUNT
+    counts = np.diff(levels, prepend=0, append=1) * NOMINAL_COUNT
     notes = [f"read {quoted(values.name)} as percentiles; `histogram: none` reads it as samples"]
     unseen = f"the table starts at p{100 * levels[0]:g}, so the values below it are a guess"
-    return Buckets.under(np.append(tops, np.inf), counts), notes, [unseen] * bool(levels[0] > 0.2)
+    buckets = replace(Buckets.under(np.append(tops, np.inf), counts), percentiles=True)
+    return buckets, notes, [unseen] * bool(levels[0] > 0.2)
 
 
 def _counted(log: Log, values: Column, counts: Column) -> Found | None:
@@ -173,7 +153,7 @@ def _counted(log: Log, values: Column, counts: Column) -> Found | None:
             raise
         return None
     if 0 < weights.sum() < 1.01 and weights.max() < 1:
-        weights = weights * _NOMINAL_COUNT
+        weights = weights * NOMINAL_COUNT
     read = f"read {quoted(values.name)} and {quoted(counts.name)} as a histogram"
     if bucketed and kind in (None, "cumulative"):
         return _series(log, values, edges, counts, weights)

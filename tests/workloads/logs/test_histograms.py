@@ -76,7 +76,9 @@ def test_the_mean_the_percentiles_and_the_unit(log, name):
     below = [np.average(reading.values <= top, weights=reading.weights) for top in (1, 2, 4, 8)]
     assert below == pytest.approx([0, 0.5, 0.9, 1])
     assert reading.unit == unit
-    assert [w for w in reading.warnings if "3 failed requests" not in w] == []
+    assert reading.bounds[0.95] == (4, 8)
+    *others, wide = (w for w in reading.warnings if "3 failed requests" not in w)
+    assert not others and "p95 is between 4" in wide
 
 
 def test_draws_and_rescaling_follow_the_counts(log):

@@ -59,6 +59,14 @@ class Format:
     """The mean that a histogram's file states."""
     rate: float | None = None
     """The requests per second that a histogram's file shows."""
+    proportions: bool = False
+    """Whether a histogram's counts are only in proportion to the numbers of measurements."""
+    percentiles: bool = False
+    """Whether the top of each bucket is a measured percentile."""
+    unseen: float = 0
+    """The share of the requests that a histogram leaves out, for being slower than all the rest."""
+    notes: tuple[str, ...] = ()
+    """How a histogram's counts were worked out."""
     lacks: str = ""
     """Why there is no `runtime`, or no `unit`, and the remedy."""
     doubt: str = ""
