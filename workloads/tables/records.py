@@ -1,21 +1,21 @@
 """JSON Lines, or a JSON array, as a table. A nested field is the column `outer.inner`."""
 
-import io
 import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import islice
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.json
 
 from workloads.errors import InputError
-from workloads.phrases import quoted
+from workloads.phrases import counted, quoted
+from workloads.tables.even_lines import fields, read_evenly
 from workloads.tables.table import Table, check_size
+
+MAX_KEYS = 200_000
 
 _COMMENTS = r"(?:\s*+(?://|#).*+)*+\s*+"
 _START = re.compile(
@@ -23,7 +23,13 @@ _START = re.compile(
 )
 _COMMENT_LINE = r"(?m)^[ \t]*(//|#).*"
 _NEXT = re.compile(r"[^\s,]")
-_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
+_MANY_CELLS = 20_000_000
+_SPARSE = 20
+_RARE = 0.01
+_SAME_KEYS = "give the rows the same keys, and make an id a value"
+
+_Field = tuple[list[int], list[bytes]]
+"""The indices of the rows that have it, and its cells there."""
 
 
 def is_json(text: str) -> bool:
@@ -36,9 +42,9 @@ def read_records(text: str) -> Table:
         return from_items(enumerate(_parsed(re.sub(_COMMENT_LINE, "", text), 1), 1))
     opening = re.match(_COMMENTS + "(.*)", text)
     if opening and opening[1].rstrip(", \t").endswith("}") and text[opening.end() :].strip():
-        return _read_evenly(text) or from_items(_lines(text))
+        return read_evenly(text) or from_items(_lines(text))
     objects = list(documents(text))
-    lists = [v for _, v in _fields(objects[0][1]) if isinstance(v, list) and len(v) > 1]
+    lists = [v for _, v in fields(objects[0][1]) if isinstance(v, list) and len(v) > 1]
     tables = [items for items in lists if isinstance(items[0], dict)]
     return from_items(enumerate(tables[0], 1) if len(objects) == len(tables) == 1 else objects)
 
@@ -52,60 +58,6 @@ def documents(text: str) -> Iterator[tuple[int, Any]]:
             value, end = _DECODER.raw_decode(text, found.start())
         yield line, value
         line += text.count("\n", found.start(), end)
-
-
-def _learn(kinds: dict[str, Any], record: dict[str, Any]) -> None:
-    """Adds a record's fields to `kinds`. Nulls and lists are left for pyarrow to work out."""
-    for name, value in record.items():
-        if isinstance(value, dict):
-            _learn(kinds.setdefault(name, {}), value)
-        elif type(value) in _TYPES and kinds.get(name) is not _TYPES[float]:
-            kinds[name] = _TYPES[type(value)]
-
-
-def _struct(kinds: dict[str, Any]) -> list[tuple[str, Any]]:
-    return [
-        (name, pa.struct(_struct(k)) if isinstance(k, dict) else k) for name, k in kinds.items()
-    ]
-
-
-def _read_evenly(text: str) -> Table | None:
-    """The table by pyarrow, if every line is an object, and its fields keep their types."""
-    data = text.rstrip().encode(errors="replace")
-    lines = data.count(b"\n") + 1
-    kinds: dict[str, Any] = {}
-    order: dict[str, None] = {}
-    try:
-        # Lines from all over the file, since pyarrow would fill any number of new columns.
-        stream = io.BytesIO(data)
-        sample = list(islice(stream, 100))
-        for start in range(stream.tell(), len(data), max(len(data) // 1000, 1)):
-            stream.seek(start)
-            sample += list(islice(stream, 1, 2))
-        for record in map(json.loads, sample):
-            _learn(kinds, record)
-            order |= dict.fromkeys(name for name, _ in _fields(record))
-        check_size(lines, len(order))
-        options = pyarrow.json.ParseOptions(pa.schema(_struct(kinds)))
-        cells = pyarrow.json.read_json(pa.BufferReader(data), parse_options=options)
-        while any(pa.types.is_struct(kind) for kind in cells.schema.types):
-            cells = cells.flatten()
-        check_size(lines, cells.num_columns)
-        cells = cells.select(list(order | dict.fromkeys(cells.column_names)))
-        cells.validate(full=True)
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError, pa.ArrowException):
-        return None
-    # A float's shortest text is the file's own up to 17 digits. Epoch times may have more.
-    large = [c.type == pa.float64() and (pc.max(c).as_py() or 0) > 1e8 for c in cells.columns]
-    if cells.num_rows != lines or (
-        any(large) and pc.match_substring_regex(pa.scalar(data), r"[1-9][\d.]{18}").as_py()
-    ):
-        return None
-    columns = [
-        column.cast(pa.string()) if exact else column
-        for column, exact in zip(cells.columns, large, strict=True)
-    ]
-    return Table(cells.column_names, columns, np.arange(1, lines + 1))
 
 
 def _pairs(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -152,37 +104,50 @@ def _lines(text: str) -> Iterator[tuple[int, Any]]:
             yield number, _parsed(line.rstrip(", \t"), number)
 
 
-def _fields(item: Any) -> Iterator[tuple[str, Any]]:
-    pending = list(item.items()) if isinstance(item, dict) else [("1", item)]
-    for name, value in pending:
-        if isinstance(value, dict):
-            pending += [(f"{name}.{key}", inner) for key, inner in value.items()]
-        else:
-            yield name, value
-
-
 def from_items(items: Iterable[tuple[int, Any]]) -> Table:
     """Keeps every value as text, so a field may change its type from row to row."""
-    # For each field, the indices of the rows that have it, and its cells there.
-    fields: dict[str, tuple[list[int], list[bytes]]] = {}
+    found: dict[str, _Field] = {}
     rows: list[int] = []
     for index, (number, item) in enumerate(items):
-        for name, value in _fields(item):
-            if name not in fields:
-                check_size(index, len(fields) + 1)
-                fields[name] = [], []
-            indices, cells = fields[name]
+        for name, value in fields(item):
+            if name not in found:
+                if len(found) == MAX_KEYS:
+                    raise InputError(
+                        f"has more than the limit of {MAX_KEYS:,} different keys; {_SAME_KEYS}"
+                    )
+                found[name] = [], []
+            indices, cells = found[name]
             if indices and indices[-1] == index:
                 raise InputError(f"row {number}: the key {quoted(name)} is repeated; keep one")
             text = "[...]" if isinstance(value, list) else "" if value is None else str(value)
             indices.append(index)
             cells.append(text.encode(errors="replace"))
         rows.append(number)
-    check_size(len(rows), len(fields))
+        if index % MAX_KEYS == 0:
+            check_size(index, 1)
+    kept = _common(found, len(rows))
+    check_size(len(rows), len(kept))
     columns = []
-    for indices, cells in fields.values():
+    for indices, cells in kept.values():
         places = np.zeros(len(rows), dtype=np.int64)
         places[indices] = np.arange(1, len(cells) + 1)
         columns.append(pa.chunked_array([[b"", *cells]], pa.string()).take(places))
-    names = [name.encode(errors="replace").decode() for name in fields]
-    return Table(names, columns, np.array(rows, dtype=np.int64))
+    names = [name.encode(errors="replace").decode() for name in kept]
+    table = Table(names, columns, np.array(rows, dtype=np.int64))
+    if len(kept) == len(found):
+        return table
+    rare = f"{counted(len(found) - len(kept), 'key')} that under {_RARE:.0%} of the rows have"
+    return replace(table, notes=[f"left out {rare}"], advice=f". It also has {rare}, unread")
+
+
+def _common(found: dict[str, _Field], rows: int) -> dict[str, _Field]:
+    """Without the rare fields, if they would make a large table that is nearly all empty."""
+    filled = sum(len(cells) for _, cells in found.values())
+    if rows * len(found) <= max(_MANY_CELLS, _SPARSE * filled):
+        return found
+    kept = {name: field for name, field in found.items() if len(field[0]) >= _RARE * rows}
+    if not kept:
+        raise InputError(
+            f"has {len(found):,} keys, but none in {_RARE:.0%} of its rows; {_SAME_KEYS}"
+        )
+    return kept
