@@ -216,7 +216,14 @@ def positive_runtimes(
         raise InputError("no copy has a runtime above 0, so there is nothing to fit")
     kept = (runtime > 0) | ~stopped
     least = runtime[runtime > 0].min() / 2
-    if zeros := np.count_nonzero(runtime[kept] == 0):
+    zeros, total = np.count_nonzero(runtime[kept] == 0), runtime[kept].sum()
+    if zeros >= max(5, kept.sum() / 10) and zeros * least > total / 100:
+        # So many would raise the mean. They count as nearly 0, and the others make up for that.
+        least = min(least, total / zeros) / 50
+        runtime = runtime * (1 - zeros * least / total)
+        counted_as = time_text(least, unit, 3)
+        notes.append(f"{zeros:,} runtimes of 0 count as {counted_as}, and the mean is as logged")
+    elif zeros:
         counted_as = time_text(least, unit, 3)
         notes.append(f"{zeros:,} runtimes of 0 count as {counted_as}, half of the next smallest")
     return Measurements.of(np.maximum(runtime[kept], least), job[kept], stopped[kept])

@@ -26,6 +26,10 @@ class Log:
     source: TableFile
     table: Table
     format: Format | None
+    asked: tuple[str, ...] = ()
+    """The columns that `where` names."""
+    given_unit: str | None = None
+    """The `unit` key, whether or not `fit` has left it in `source`."""
 
     def is_own(self, column: Column, *names: str | None) -> bool:
         """Whether the column is one of those that the format names."""
@@ -46,7 +50,6 @@ def open_log(source: TableFile, columns: Sequence[str | int | None]) -> Log:
         raise InputError("has no rows of data")
     if form:
         table = table.noting(f"read as {form.name}")
-        table = replace(table, warnings=[*table.warnings, *form.warnings])
     asked = []
     for name, given in (source.where or {}).items():
         column = _filtered(table, name)
@@ -58,13 +61,16 @@ def open_log(source: TableFile, columns: Sequence[str | int | None]) -> Log:
             )
         table = kept
         asked.append(column.name)
-    for name, choices in form.only.items() if form else ():
+    only = {} if form is None else form.choose(table) if form.choose else form.only
+    for name, choices in only.items():
         if (own := table.get(name)) and own.name not in asked:
             table = next(filter(None, (_picked(table, own, tests) for tests in choices)), table)
     if form or not _all_named_and_no_value(table, columns):
         _refuse_mixed_metrics(table, asked)
-    form = form.adapt(form, table) if form and form.adapt else form
-    return Log(source, table, form and _as_logged(form, table))
+    if form:
+        form = _as_logged(form.adapt(form, table) if form.adapt else form, table)
+        table = replace(table, warnings=[*table.warnings, *form.warnings])
+    return Log(source, table, form, tuple(asked), source.unit)
 
 
 def _as_logged(form: Format, table: Table) -> Format:
@@ -108,9 +114,10 @@ def _filtered(table: Table, name: str) -> Column:
 
 
 def _said(column: Column, tests: Sequence[str]) -> str:
-    return (
-        f"{quoted(column.name)} {', '.join(t if t[:1] in '!<>' and t else f'= {t}' for t in tests)}"
-    )
+    compared = [test for test in tests if test.startswith(("!=", "<", ">"))]
+    equal = " or ".join(test for test in tests if test not in compared)
+    said = [f"= {equal}"] * (len(compared) < len(tests)) + compared
+    return f"{quoted(column.name)} {', '.join(said)}"
 
 
 def _picked(table: Table, column: Column, tests: Sequence[str]) -> Table | None:

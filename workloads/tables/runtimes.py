@@ -10,9 +10,18 @@ from workloads.errors import InputError
 from workloads.phrases import counted, quoted
 from workloads.tables.histogram import read_histogram, unused_weights
 from workloads.tables.known.description import UNSERVED
+from workloads.tables.lapses import lapses
 from workloads.tables.log import Log
+from workloads.tables.lookalikes import (
+    refuse_dates,
+    refuse_timestamps,
+    signs_of_coarseness,
+    signs_of_moments,
+    signs_of_summary,
+)
 from workloads.tables.numbers import numbers
 from workloads.tables.reading import Reading
+from workloads.tables.strangers import signs_of_strangers
 from workloads.tables.table import Column, Mask, matching, plain_name
 from workloads.tables.where import commonest, loose_numbers
 
@@ -40,10 +49,13 @@ def runtimes(log: Log, wanted: str | int | None) -> Reading:
     own = form is not None and wanted is None
     if form and own and (form.runtime is None or (form.lacks and unit is None)):
         raise InputError(f"is {form.name}, but {form.lacks}")
-    column = log.table.find(form.runtime if form and own else wanted)
-    timed = form is not None and log.is_own(column, form.runtime, *form.timers)
+    lapse = lapses(log, wanted)
+    column = lapse or log.table.find(form.runtime if form and own else wanted)
+    timed = form is not None and (bool(lapse) or log.is_own(column, form.runtime, *form.timers))
+    if lapse:
+        unit = lapse.table.units.get(lapse.name)
 
-    absent, failed = column.among(log.missing), _failed(log)
+    absent, failed = column.among([""] if lapse else log.missing), _failed(log)
     # In a plain table, failures are only a guess.
     skips = log.source.failed == "skip" if log.source.failed else form is not None
     left_out = absent | (failed & skips)
@@ -54,14 +66,26 @@ def runtimes(log: Log, wanted: str | int | None) -> Reading:
             if failed.all() and not absent.all()
             else f"column {quoted(column.name)} has no value in any row; set `column` to another"
         )
-    reading = numbers(column.keep(~left_out), log.source)
+    filled = column.keep(~left_out)
+    try:
+        reading = numbers(filled, log.source)
+    except InputError:
+        refuse_dates(log, filled)
+        raise
     unit = reading.unit or unit or (form.unit if form and timed else None) or column.unit
+    refuse_timestamps(filled, reading.values, unit)
     notes, warnings = _on_failures(log, column, failed, reading)
     warnings += unused_weights(log, wanted)
+    warnings += signs_of_coarseness(reading.values, unit, timed)
+    warnings += signs_of_strangers(log, ~left_out)
+    if form is None:
+        warnings += signs_of_moments(column, reading.values) + signs_of_summary(log, column)
     if skipped := int((absent & ~(failed & skips)).sum()):
         notes.append(f"skipped {counted(skipped, 'row')} with no value in {quoted(column.name)}")
-    if form and timed:
+    if timed or lapse:
         notes.insert(0, f"runtimes are {quoted(column.name)}" + (f", in {unit}" if unit else ""))
+    if form and timed:
+        notes += form.notes
         warnings += [form.doubt] * bool(form.doubt and not log.source.unit)
         notes += (
             _on_refusals(log, ~left_out) + _on_kinds(log, ~left_out) + [QUEUEING] * form.queueing
@@ -70,7 +94,7 @@ def runtimes(log: Log, wanted: str | int | None) -> Reading:
         reading,
         unit=unit,
         rows=log.table.rows[~left_out],
-        wants_seconds=own or log.source.unit is not None,
+        wants_seconds=own or bool(lapse) or log.source.unit is not None,
     ).told(notes, warnings)
 
 

@@ -76,6 +76,8 @@ class TableFile(Section):
     """A known tool's log, delimited text, JSON Lines, Parquet or .xlsx, compressed or not."""
     column: str | int | None = None
     """The column's name, or its position from 1. A known format, or one column, needs none."""
+    since: str | int | None = None
+    """The column of starts, if `column` holds ends. A runtime is then the end less the start."""
     where: Where | None = None
     """Keeps the rows whose cells have these values: `200`, `[a, b]`, `"/api/*"` or `"<500"`."""
     missing: Annotated[Cells | None, BeforeValidator(_as_cells)] = None

@@ -12,6 +12,7 @@ import numpy as np
 from workloads.errors import InputError
 from workloads.phrases import counted, duration_text, quoted
 from workloads.streams import Floats, Ints, stream
+from workloads.tables.lapses import plain_pair
 from workloads.tables.log import Log
 from workloads.tables.numbers import numbers, without_units
 from workloads.tables.reading import Reading
@@ -71,6 +72,8 @@ def starts(log: Log, wanted: str | int | None, gaps: bool | None) -> Reading:
 
 def replayed(log: Log, wanted: str | int | None, gaps: bool | None) -> Reading:
     """`starts`, for a scenario. Stored ones rely on a header converting only ms, us and ns."""
+    if wanted is None and log.format is None and (pair := plain_pair(log)):
+        wanted = pair[0]
     column = None if log.format or log.source.unit else log.table.find(wanted)
     if column is None or column.unit in (None, "s") or _CONVERTED.search(column.name.lower()):
         return starts(log, wanted, gaps)
@@ -88,13 +91,14 @@ def _durations(log: Log, times: Column) -> Floats:
     """In seconds, for failed requests too, and 0 where none was logged."""
     form = log.format
     column = times.table.get(form.runtime) if form and form.runtime else None
-    if form is None or column is None:
+    if form is None or column is None or form.since:
         raise InputError("`marks: end` needs a known format, with a runtime to take off each time")
     known = ~column.among(log.missing)
     durations = np.zeros(len(known))
     if known.any():
         reading = numbers(column.keep(known), log.source)
-        if (unit := reading.unit or form.unit) is None:
+        told = log.given_unit if form.doubt else None
+        if (unit := reading.unit or told or form.unit) is None:
             raise InputError("`marks: end` needs runtimes whose unit the format tells")
         durations[known] = in_seconds(reading.values, unit)
     return durations

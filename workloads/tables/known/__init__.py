@@ -3,38 +3,32 @@
 To add one, describe it as a `Format`, and list here the function that recognises it.
 """
 
-import re
-
-from workloads.errors import InputError
+from workloads.tables.known.caddy import caddy_console, caddy_records
 from workloads.tables.known.combined import combined_log, nginx_records
 from workloads.tables.known.description import Recognised
+from workloads.tables.known.jmeter import jmeter_xml
 from workloads.tables.known.lines import Lines
-from workloads.tables.known.load_tests import headless_results, jmeter_xml, named_results
+from workloads.tables.known.load_tests import (
+    gatling_log,
+    ghz_report,
+    headless_results,
+    named_results,
+)
 from workloads.tables.known.prometheus import prometheus
 from workloads.tables.known.proxies import envoy_records, proxy_log
 from workloads.tables.known.reports import report
 from workloads.tables.known.spans import span_export
+from workloads.tables.known.summaries import refuse_summary
 from workloads.tables.known.swf import workload_log
+from workloads.tables.known.w3c import extended_log
 from workloads.tables.source import TableFile
 from workloads.tables.table import Table
 
-_BY_TEXT = (span_export, jmeter_xml, report, prometheus, workload_log, proxy_log, combined_log)
-_BY_NAMES = (named_results, envoy_records, nginx_records)
-
-_K6_REMEDY = "k6's summary, which has no requests; run k6 with `--out json=FILE`"
-_SUMMARIES = {
-    r'"root_group"\s*:|http_req_duration\.{3}|"metrics"\s*:\s*\{[^\n]*\s*"http_req': _K6_REMEDY,
-    r'(?m)^Latencies +\[(?:min|mean)|"latencies"\s*:\s*\{\s*"total"': (
-        "vegeta's summary, which has no requests; use `vegeta encode --to csv`, or "
-        "`vegeta report -type hdrplot`"
-    ),
-    r"\A\W*Label\W+# Samples\W+Average": (
-        "JMeter's summary, which has no requests; give the file that `jmeter -l FILE` writes"
-    ),
-    r"(?m)^(?:Tag=[^,]*,)?[\d.]+,[\d.]+,[\d.]+,HIST": (
-        "HdrHistogram's interval log; turn it into percentiles with HistogramLogProcessor"
-    ),
-}
+_BY_TEXT = (
+    *(span_export, ghz_report, jmeter_xml, report, prometheus, workload_log, extended_log),
+    *(gatling_log, caddy_console, proxy_log, combined_log),
+)
+_BY_NAMES = (named_results, envoy_records, nginx_records, caddy_records)
 
 
 def by_text(text: str, source: TableFile) -> Recognised | None:
@@ -45,9 +39,8 @@ def by_text(text: str, source: TableFile) -> Recognised | None:
     for recognise in _BY_TEXT:
         if found := recognise(lines):
             return found
-    for pattern, what in _SUMMARIES.items():
-        if source.column is None and re.search(pattern, lines.head):
-            raise InputError(f"is {what}")
+    if source.column is None:
+        refuse_summary(lines.head)
     return None
 
 

@@ -7,6 +7,7 @@ seconds with three decimals, and Apache's %D is whole microseconds.
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from statistics import median
 
 import pyarrow as pa
@@ -40,6 +41,8 @@ _KEY = r"[A-Za-z][\w.-]*=|[A-Za-z]\w*_\w+:"
 _MOST_FIELDS = 30
 _QUICKEST = 60
 """Microseconds in which Apache hardly answers."""
+_LARGEST_REQUEST = 10_000
+"""Bytes that most requests stay below."""
 _MSEC = r"\d{10}\.\d{3}"
 """nginx's $msec, which is finer than its other times."""
 _REQUEST_KEYS = r"rt|d|(?:request|req|response|resp|total)?(?:time|duration|latency)(?:[num]?s)?"
@@ -91,7 +94,7 @@ def combined_log(lines: Lines) -> Recognised | None:
     own = [_field(place, [r[place] for r in rests if place < len(r)]) for place in range(width)]
     table = lines.table(_START + "".join(rf"(?:\s+(?P<{f.name}>{_FIELD}))?" for f in own))
     own = [field for field in own if field.name in table.names]
-    runtime, form = _request_time(own)
+    runtime, form = _request_time(own, sample.field("bytes").to_pylist())
     timers = [field for field in own if field.all(listing(SECONDS))]
     tries = _upstream_time(timers, runtime) if form.unit == "s" else None
 
@@ -174,7 +177,7 @@ def _upstream_status(own: list[_Field], statuses: set[str]) -> _Field | None:
     return next(iter(named + bare), None)
 
 
-def _request_time(own: list[_Field]) -> tuple[_Field | None, Format]:
+def _request_time(own: list[_Field], sizes: list[str]) -> tuple[_Field | None, Format]:
     named = [f for f in own if re.fullmatch(_REQUEST_KEYS, plain_name(f.key))]
     named = [f for f in named if f.all(r"[\d.]{1,12}(?:[nuµm]?s)?")]
     fields = named or [field for field in own if not field.key]
@@ -188,7 +191,7 @@ def _request_time(own: list[_Field]) -> tuple[_Field | None, Format]:
         return max(seconds, key=lambda field: sum(field.numbers(decimals))), _NGINX
     if both := [field for field in fields if field.all(r"\d+/\d+") and _is_both(field)]:
         return both[0], _APACHE
-    return _whole_number([field for field in fields if field.all(r"\d{1,12}")], own)
+    return _whole_number([field for field in fields if field.all(r"\d{1,12}")], own, sizes)
 
 
 def _is_both(field: _Field) -> bool:
@@ -197,7 +200,9 @@ def _is_both(field: _Field) -> bool:
     return all(int(seconds) == int(micros) // 10**6 for seconds, _, micros in pairs)
 
 
-def _whole_number(fields: list[_Field], own: list[_Field]) -> tuple[_Field | None, Format]:
+def _whole_number(
+    fields: list[_Field], own: list[_Field], sizes: list[str]
+) -> tuple[_Field | None, Format]:
     """Apache's %D, unless it could as well be %T, milliseconds or a count of bytes."""
     if len(fields) == 2:
         low, high = sorted(fields, key=lambda field: sum(field.numbers(r"\d+")))
@@ -219,7 +224,25 @@ def _whole_number(fields: list[_Field], own: list[_Field]) -> tuple[_Field | Non
     if median(values) < 1000:
         doubt = f"{near} may not be microseconds; to be sure, set {remedy}"
         return fields[0], replace(_APACHE, doubt=doubt)
+    if _like_a_count(values, sizes):
+        doubt = (
+            f"{near} are taken for Apache's %D, but may be no time at all, like nginx's "
+            "$request_length. If so, log $request_time; if not, set `unit` to `us`"
+        )
+        return fields[0], replace(_APACHE, doubt=doubt)
     return fields[0], _APACHE
+
+
+def _like_a_count(values: list[float], sizes: list[str]) -> bool:
+    """Whether they could be a request's size, a response's with its headers, a port or a serial."""
+    if median(values) < _LARGEST_REQUEST:
+        return True
+    if len(values) < 10:
+        return False
+    pairs = zip(values, sizes, strict=False)
+    with_headers = all(0 <= value - float(size.replace("-", "0")) < 2000 for value, size in pairs)
+    rising = sum(a <= b for a, b in pairwise(values)) > 0.8 * len(values)
+    return with_headers or rising or 2**15 <= min(values) <= max(values) < 2**16
 
 
 def nginx_records(table: Table) -> Recognised | None:

@@ -11,6 +11,13 @@ HTTP_ERROR = r"[45]\d\d|0"
 """Statuses that load generators count as failures."""
 NO_UPGRADES = (("!=101",),)
 """A WebSocket is logged once, with the length of its whole connection."""
+HEALTH_PATH = (
+    r"(?i)/[_-]?(?:health(?:z|y|[-_]?checks?)?|readyz?|readiness|livez|liveness|ping|heartbeat)"
+    r"(?:/(?:live|ready|liveness|readiness))?/?(?:$|[ ?])|grpc\.health\.v1"
+)
+"""What the path of a health check contains."""
+
+Only = Mapping[str, tuple[tuple[str, ...], ...]]
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,8 @@ class Format:
     """With its article, to follow "read as"."""
     runtime: str | None = None
     """The column of runtimes."""
+    since: str | None = None
+    """The column of starts, if `runtime` holds ends. Both are in `time_unit`."""
     unit: str | None = None
     """The unit of `runtime`, and of `timers`."""
     timers: tuple[str, ...] = ()
@@ -43,14 +52,18 @@ class Format:
     """The column that counts the tries after the first. HAProxy may put a `+` in front."""
     attempts: str | None = None
     """The column that counts all tries."""
-    only: Mapping[str, tuple[tuple[str, ...], ...]] = field(default_factory=dict)
+    only: Only = field(default_factory=dict)
     """For a column, conditions that pick the requests. The first that any row meets is used."""
+    choose: Callable[[Table], Only] | None = None
+    """Gives `only`, if that depends on the rows that `where` has left."""
     failed: Mapping[str, str] = field(default_factory=dict)
     """For a column, a pattern that its cell matches if the request failed."""
     missing: tuple[str, ...] = ()
     """The cells that stand for no value."""
     kinds: str | None = None
     """The column that tells kinds of request apart."""
+    service: str | None = None
+    """The column that tells services apart."""
     queueing: bool = True
     """Whether a runtime includes the wait for a server."""
     histogram: bool = False
@@ -66,7 +79,7 @@ class Format:
     unseen: float = 0
     """The share of the requests that a histogram leaves out, for being slower than all the rest."""
     notes: tuple[str, ...] = ()
-    """How a histogram's counts were worked out."""
+    """What to know about the runtimes, or how a histogram's counts were worked out."""
     lacks: str = ""
     """Why there is no `runtime`, or no `unit`, and the remedy."""
     doubt: str = ""

@@ -1,6 +1,7 @@
 """Logs whose lines follow a pattern, as a table with a column for each named group."""
 
 import re
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 
 from workloads.phrases import counted
 from workloads.tables.layout import single_spaced
-from workloads.tables.table import Table, as_mask, check_size
+from workloads.tables.table import Mask, Table, as_mask, check_size
 
 QUOTED = r'(?:[^"\\]|\\.)*'
 """What stands between quotes."""
@@ -49,38 +50,57 @@ class Lines:
         kept = (line.strip() for line in lines if line.strip()[:1] not in ("", "#", ";"))
         return pa.array([line.encode(errors="replace") for line in kept], pa.string())
 
-    def sampled(self, pattern: str) -> pa.Array | None:
-        """The groups of the sample's matching lines, if enough of them match."""
-        found = pc.extract_regex(self._sample, pattern).drop_null()
-        return found if len(found) > _SHARE * len(self._sample) else None
+    @cached_property
+    def each(self) -> pa.Array:
+        """All the lines that aren't skipped, trimmed."""
+        check_size(self.text.count("\n"), 1)
+        whole = pa.array([self.text.encode(errors="replace")], pa.string())
+        return pc.ascii_trim_whitespace(pc.split_pattern(whole, "\n").flatten())[self._skip :]
 
-    def table(self, pattern: str) -> Table:
+    def sampled(self, pattern: str, others: str | None = None) -> pa.Array | None:
+        """The groups of the sample's matching lines, if enough of them match.
+
+        `others` is the pattern of the format's lines that are no rows, here and in `table`.
+        """
+        found = pc.extract_regex(self._sample, pattern)
+        rest = self._sample.filter(found.is_null())
+        own = as_mask(pc.match_substring_regex(rest, others)).sum() if others else 0
+        found = found.drop_null()
+        return found if len(found) > _SHARE * (len(self._sample) - own) else None
+
+    def table(self, pattern: str, others: str | None = None) -> Table:
         """The matching lines. Groups that are empty throughout are left out."""
         check_size(self.text.count("\n"), re.compile(pattern).groups)
-        whole = pa.array([self.text.encode(errors="replace")], pa.string())
-        lines = pc.ascii_trim_whitespace(pc.split_pattern(whole, "\n").flatten())[self._skip :]
-        found = pc.extract_regex(lines, pattern)
+        found = pc.extract_regex(self.each, pattern)
         matched = as_mask(found.is_valid())
         columns = {
             field.name: pa.chunked_array([cells])
             for field, cells in zip(found.type, found.drop_null().flatten(), strict=True)
             if pc.max(pc.binary_length(cells)).as_py()
         }
-        stray = ~matched & as_mask(pc.match_substring_regex(lines, "^[^#;]"))
+        aliases = _positions(self.each[int(matched.argmax())].as_py(), pattern) if columns else {}
+        return replace(self.of_rows(columns, matched, others), aliases=aliases)
+
+    def of_rows(
+        self, columns: dict[str, pa.ChunkedArray], rows: Mask, others: str | None = None
+    ) -> Table:
+        """The table that those lines gave, with a word on the lines that were left."""
+        stray = ~rows & as_mask(pc.match_substring_regex(self.each, "^[^#;]"))
+        if others:
+            stray &= ~as_mask(pc.match_substring_regex(self.each, others))
         told = []
         if stray.any():
             told.append(
                 f"skipped {counted(int(stray.sum()), 'line')} of another form, the first at row "
                 f"{stray.argmax() + self._skip + 1}"
             )
-        many = stray.sum() > max(_MANY_STRAYS * matched.sum(), 2)
+        many = stray.sum() > max(_MANY_STRAYS * rows.sum(), 2)
         return Table(
             list(columns),
             list(columns.values()),
-            np.flatnonzero(matched) + self._skip + 1,
+            np.flatnonzero(rows) + self._skip + 1,
             notes=[] if many else told,
             warnings=told if many else [],
-            aliases=_positions(lines[int(matched.argmax())].as_py(), pattern) if columns else {},
             numbered=False,
         )
 

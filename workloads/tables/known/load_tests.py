@@ -1,18 +1,15 @@
-"""The results of k6, JMeter and vegeta, with a row for each request."""
+"""The results of load testers, with a row for each request."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
-from xml.etree import ElementTree
 
 from workloads.errors import InputError
-from workloads.phrases import counted, quoted
 from workloads.tables.decoding import Decoded
 from workloads.tables.delimited import read_delimited
+from workloads.tables.known import jmeter
 from workloads.tables.known.description import HTTP_ERROR, Format, Recognised
 from workloads.tables.known.lines import Lines
-from workloads.tables.records import from_items
+from workloads.tables.records import documents, from_items, is_json
 from workloads.tables.source import TableFile
 from workloads.tables.table import Table, plain_name
 
@@ -50,34 +47,6 @@ _K6 = Format(
 )
 _K6_JSON = replace(_K6, runtime="data.value", time="data.time", only={"metric": _K6_REQUESTS})
 
-
-def _by_verdict(form: Format, table: Table) -> Format:
-    """JMeter's own verdict counts its assertions, so it goes before the status."""
-    return replace(form, failed={"success": "false"}) if table.get("success") else form
-
-
-_JMETER = Format(
-    "JMeter's results",
-    runtime="elapsed",
-    unit="ms",
-    timers=("Latency", "Connect", "IdleTime"),
-    time="timeStamp",
-    # A transaction's row adds up requests that have rows of their own.
-    only={"responseMessage": (("!=Number of samples in transaction*",),)},
-    failed={"responseCode": f"{HTTP_ERROR}|Non HTTP.*"},
-    kinds="label",
-    adapt=_by_verdict,
-)
-_JMETER_ROW = r"\d{13},\d+,(?:[^,]*,){4}(?:text|bin|),(?:true|false)\b"
-_JMETER_NAMES = (
-    *("timeStamp", "elapsed", "label", "responseCode", "responseMessage", "threadName"),
-    *("dataType", "success"),
-)
-_JMETER_ATTRIBUTES = {
-    **dict(zip(("ts", "t", "lb", "rc", "rm", "tn", "dt", "s"), _JMETER_NAMES, strict=True)),
-    **{"lt": "Latency", "ct": "Connect", "by": "bytes"},
-}
-
 _VEGETA = Format(
     "vegeta's results",
     runtime="latency",
@@ -92,18 +61,32 @@ _VEGETA_NAMES = (
     *("method", "url", "headers"),
 )
 
+_GHZ = Format(
+    "ghz's results",
+    runtime="latency",
+    unit="ns",
+    time="timestamp",
+    at_end=True,
+    # Every status but OK has a longer name.
+    failed={"status": r"\w{3,}", "error": "(?s).+"},
+)
+_GHZ_CSV = replace(_GHZ, runtime="duration (ms)", unit="ms", time=None)
 
-def _without_parts(table: Table) -> Table:
-    """JMeter writes the redirects and resources of a sample `home` as `home-0`, `home-1`, ..."""
-    column = table.get("label")
-    labels = set(column.text().unique().to_pylist()) if column else set()
-    split = {label for label in labels if f"{label}-0" in labels}
-    parts = [each for each in labels if (m := re.fullmatch(r"(.*)-\d+", each)) and m[1] in split]
-    if not (column and parts):
-        return table
-    rows = column.among(parts)
-    told = f"skipped {counted(int(rows.sum()), 'row')} like {quoted(min(parts))}, parts of others"
-    return table.keep(~rows).noting(told)
+_GATLING = Format(
+    "Gatling's log",
+    runtime="end",
+    since="start",
+    time="start",
+    time_unit="ms",
+    failed={"status": "KO"},
+    kinds="name",
+)
+# Before 3.4 a user's id comes first, and before 2.2 there are two more times in the middle.
+_GATLING_LINE = (
+    r"(?:^|\t)REQUEST\s(?:(?P<group>[^\t]*)\t)*?(?P<name>[^\t]*?)\s+(?P<start>\d{13})"
+    r"(?:\s+\d{13}\s+\d{13})?\s+(?P<end>\d{13})\s+(?P<status>OK|KO)(?:\s+(?P<message>.*))?$"
+)
+_GATLING_OTHERS = r"(?:^|\t)(?:RUN|USER|GROUP|ERROR|ASSERTION)\s"
 
 
 def named_results(table: Table) -> Recognised | None:
@@ -117,9 +100,11 @@ def named_results(table: Table) -> Recognised | None:
     # Anybody may call columns `timestamp` and `elapsed`, but not with that capital.
     telling = "timeStamp" in table.names or names & {"responsecode", "threadname"}
     if {"timestamp", "elapsed"} <= names and telling:
-        return _without_parts(table), _JMETER
+        return jmeter.jmeter_rows(table)
     if {"timestamp", "code", "latency", "bytesout", "bytesin"} <= names:
         return table, _VEGETA
+    if names == {"duration(ms)", "status", "error"}:
+        return table, _GHZ_CSV
     return None
 
 
@@ -129,37 +114,37 @@ def headless_results(lines: Lines, source: TableFile) -> Recognised | None:
     first = re.sub(
         r" *[,;\t] *", ",", re.sub(r'"[^"]*"', lambda cell: re.sub(r'[",;\t]', "", cell[0]), first)
     )
-    for row, names, form in (
-        (_VEGETA_ROW, _VEGETA_NAMES, _VEGETA),
-        (_JMETER_ROW, _JMETER_NAMES, _JMETER),
-    ):
-        if re.match(row, first):
-            plain = source.model_copy(update={"header": False})
-            table = read_delimited(Decoded(lines.text, guessed=False), plain)
-            called = [*names, *table.names[len(names) :]][: len(table.names)]
-            return replace(table, names=called, advice=""), form
+    if re.match(_VEGETA_ROW, first):
+        return _headless(lines, source, _VEGETA_NAMES), _VEGETA
+    if re.match(jmeter.ROW, first):
+        return jmeter.jmeter_rows(_headless(lines, source, jmeter.NAMES))
     return None
 
 
-def jmeter_xml(lines: Lines) -> Recognised | None:
-    if not re.match(r"\s*(?:<\?xml[^>]*>\s*)*<testResults", lines.head):
+def _headless(lines: Lines, source: TableFile, names: tuple[str, ...]) -> Table:
+    plain = source.model_copy(update={"header": False})
+    table = read_delimited(Decoded(lines.text, guessed=False), plain)
+    return replace(table, names=[*names, *table.names[len(names) :]][: len(table.names)], advice="")
+
+
+def gatling_log(lines: Lines) -> Recognised | None:
+    if not lines.sampled(_GATLING_LINE, _GATLING_OTHERS):
         return None
-    try:
-        return from_items(enumerate(_samples(lines.text), 1)), replace(_JMETER, only={})
-    except ElementTree.ParseError as error:
+    # An empty cell doesn't count among positions, so those are left to a plain table.
+    return replace(lines.table(_GATLING_LINE, _GATLING_OTHERS), aliases={}), _GATLING
+
+
+def ghz_report(lines: Lines) -> Recognised | None:
+    telling = re.search(r'"(?:latencyDistribution|endReason)"\s*:', lines.head)
+    if not (telling and re.search(r'"rps"\s*:', lines.head) and is_json(lines.text)):
+        return None
+    calls = []
+    for _, document in documents(lines.text):
+        for report in document if isinstance(document, list) else [document]:
+            details = report.get("details") if isinstance(report, dict) else None
+            calls += details if isinstance(details, list) else []
+    if not calls:
         raise InputError(
-            f"is JMeter's XML, but damaged ({error}); mend that line, or save the results as CSV"
-        ) from None
-
-
-def _samples(text: str) -> Iterator[dict[str, str]]:
-    """The outermost samples. Those inside them are redirects and embedded resources."""
-    parser: Any = ElementTree.XMLPullParser(("start", "end"))
-    text, depth = text.lstrip(), 0
-    for start in range(0, len(text), 2**16):
-        parser.feed(text[start : start + 2**16])
-        for event, element in parser.read_events():
-            depth += 1 if event == "start" else -1
-            if event == "end" and depth == 1:
-                yield {name: element.get(key, "") for key, name in _JMETER_ATTRIBUTES.items()}
-                element.clear()
+            "is ghz's summary, with no requests under `details`; export them with `--format json`"
+        )
+    return from_items(enumerate(calls, 1)), _GHZ

@@ -16,8 +16,25 @@ _ENVOY_LINE = (
     r" (?P<bytes_received>\d+) (?P<bytes_sent>\d+) (?P<duration>\d+|-)"
     r"(?: (?P<upstream_service_time>\d+|-))?(?:"
     + fields('"x_forwarded_for"', '"user_agent"', '"request_id"', '"authority"', '"upstream_host"')
-    + "| |$)"
+    # Istio goes on with the cluster, whose name starts with the direction.
+    + r"(?: (?P<upstream_cluster>[^\s\"]+))?| |$)"
 )
+_NO_CONNECTIONS = (("!=- - -",),)
+"""A TCP listener logs each connection, with this in the place of a request."""
+
+
+def _only_connections(table: Table) -> bool:
+    requests = table.get("request")
+    return requests is not None and bool(requests.among(["- - -"]).all())
+
+
+def _by_protocol(form: Format, table: Table) -> Format:
+    if not _only_connections(table):
+        return form
+    lacks = "it holds only TCP connections, and no requests; log an HTTP listener"
+    return replace(form, runtime=None, lacks=lacks)
+
+
 _ENVOY = Format(
     "an Envoy access log",
     runtime="duration",
@@ -26,13 +43,20 @@ _ENVOY = Format(
     time="start_time",
     server="upstream_host",
     attempts="upstream_request_attempt_count",
-    only={"response_code": NO_UPGRADES},
+    only={
+        "request": _NO_CONNECTIONS,
+        # A sidecar logs the calls that its service makes, too.
+        "upstream_cluster": (("inbound*",),),
+        "response_code": NO_UPGRADES,
+    },
     # The flags are for streams that were cut after their status had been sent.
     failed={
         "response_code": UNSERVED,
         "response_flags": r"(?:.*,)?(?:DC|DPE|DT|LR|SI|UC|UMSDR|UPE|UR|UT)(?:,.*)?",
     },
     missing=("-", ""),
+    service="upstream_cluster",
+    adapt=_by_protocol,
 )
 
 _HAPROXY_START = (
@@ -56,10 +80,15 @@ _HAPROXY = Format(
     before=("Tq", "Tw", "Tc"),
     server="server",
     retries="retries",
-    only={"status": NO_UPGRADES},
+    only={
+        "status": NO_UPGRADES,
+        # What HAProxy answers itself: from its cache, its own pages, and its redirects.
+        "termination": (("!=L*",),),
+        "server": (("!=<CACHE>", "!=<STATS>", "!=<PROMEX>", "!=<lua.*"),),
+    },
     failed={"status": UNSERVED, "termination": "[^-L].*"},
     missing=("-1",),
-    kinds="backend",
+    service="backend",
 )
 _HAPROXY_TCP_LINE = (
     _HAPROXY_START
@@ -87,6 +116,18 @@ _APPLICATION_LINE = (
     rf'(?: "{QUOTED}" \S+ \S+ (?P<target_group_arn>\S+) "[^"]*" "(?P<domain_name>[^"]*)"'
     rf' "[^"]*" \S+ (?P<request_creation_time>{_ISO}))?'
 )
+
+
+def _by_listener(form: Format, table: Table) -> Format:
+    if not _only_connections(table):
+        return form
+    lacks = (
+        "its listener is TCP, for which it logs the time to connect, and no request's time; use "
+        "an HTTP listener, or give the servers' own logs"
+    )
+    return replace(form, runtime=None, lacks=lacks)
+
+
 _CLASSIC = Format(
     "an AWS Classic Load Balancer log",
     runtime="target_processing_time",
@@ -95,10 +136,11 @@ _CLASSIC = Format(
     time="time",
     before=("request_processing_time",),
     server="target",
-    only={"elb_status_code": NO_UPGRADES},
+    only={"request": _NO_CONNECTIONS, "elb_status_code": NO_UPGRADES},
     failed={"elb_status_code": UNSERVED},
     missing=("-1", "-"),
-    kinds="target_group_arn",
+    service="target_group_arn",
+    adapt=_by_listener,
 )
 
 

@@ -1,118 +1,125 @@
-"""The JSON exports of Jaeger and of OpenTelemetry (OTLP), with a row for each span."""
+"""Exports of traces, with a row for each span, and which of the spans are requests."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from workloads.errors import InputError
-from workloads.tables.known.description import Format, Recognised
+from workloads.phrases import counted, quoted
+from workloads.tables.known.description import HEALTH_PATH, Format, Only, Recognised
 from workloads.tables.known.lines import Lines
+from workloads.tables.known.span_exports import Span, jaeger, otlp, zipkin
 from workloads.tables.records import documents, from_items, is_json
+from workloads.tables.table import Table
 
-Span = dict[str, Any]
-
-_KINDS = {"1": "internal", "2": "server", "3": "client", "4": "producer", "5": "consumer"}
-_LONGEST_FIELDS = 200
+_SPANS = r'"spans"\s*:\s*\['
+# The name, the unit, the reader, and the patterns that are all in the first part of such a file.
+_EXPORTS: tuple[tuple[str, str, Callable[[Any], Iterable[Span]], tuple[str, ...]], ...] = (
+    ("an OTLP export", "ns", otlp, (_SPANS, r'"(?:resource_?[sS]pans|batches)"')),
+    (
+        "a Jaeger export",
+        "us",
+        jaeger,
+        (
+            rf'{_SPANS}|"spanID"',
+            rf'{_SPANS}|"operationName"',
+            r'"startTime"\s*:\s*"?\d{1,18}[",\s}]',
+        ),
+    ),
+    (
+        "a Zipkin export",
+        "us",
+        zipkin,
+        ('"traceId"', '"id"', r'"(?:localEndpoint|binaryAnnotations)"|"timestamp"\s*:\s*\d{16}\b'),
+    ),
+)
+_ZIPKIN_NAMES = {
+    **{"timestamp": "start", "localEndpoint.serviceName": "service", "name": "operation"},
+    **{"traceId": "trace", "parentId": "parent"},
+}
+_PATHS = ("operation", "url.path", "http.route", "http.target", "http.path", "http.url")
+_HEALTH = re.compile(HEALTH_PATH)
+_DOWNSTREAM = (
+    "a span includes the calls that it makes downstream, so their time counts as this service's own"
+)
 
 
 def span_export(lines: Lines) -> Recognised | None:
-    if not (re.search(r'"spans"\s*:\s*\[', lines.head) and is_json(lines.text)):
+    found = [each for each in _EXPORTS if all(re.search(sign, lines.head) for sign in each[-1])]
+    if not (found and (is_json(lines.text) or re.match(r"\s*\[\s*\[", lines.head))):
         return None
-    if re.search(r'"(?:resource_?[sS]pans|batches)"', lines.head):
-        name, unit, read = "an OTLP export", "ns", _otlp
-    elif re.search(r'"startTime"\s*:\s*"?\d{1,18}[",\s}]', lines.head):
-        name, unit, read = "a Jaeger export", "us", _jaeger
-    else:
-        return None
+    name, unit, read, _ = found[0]
+    remedy = "export it again, or set `format: table`"
     try:
-        spans = [span for _, document in documents(lines.text) for span in read(document)]
-        spans = _with_roles(spans)
+        spans = _with_roles(read(document for _, document in documents(lines.text)))
     except InputError:
         raise
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
+    except KeyError as error:
+        field = quoted(str(error.args[0]))
         raise InputError(
-            f"looks like {name}, but a span lacks a field or has an odd one ({error}); "
-            "export it again, or set `format: table`"
+            f"looks like {name}, but a span lacks a field, {field}; {remedy}"
         ) from None
+    except (TypeError, AttributeError, ValueError, RecursionError):
+        raise InputError(f"looks like {name}, but a part has another shape; {remedy}") from None
     form = Format(
         name,
         runtime="duration",
         unit=unit,
         time="start",
         time_unit=unit,
-        only={"role": (("root",), ("entry",))},
+        choose=_requests,
         failed={"error": "true"},
+        missing=("",),
         kinds="operation",
+        service="service",
+        notes=(_DOWNSTREAM,),
     )
-    return (from_items(enumerate(spans, 1)), form) if spans else None
+    table = from_items(enumerate(spans, 1))
+    table = replace(table, aliases=_ZIPKIN_NAMES) if read is zipkin else table
+    if checks := sum(span["role"] == "health check" for span in spans):
+        table = table.noting(
+            f"health checks ({counted(checks, 'span')}) are no requests, unless `where` names "
+            "their `role`, 'health check'"
+        )
+    return (table, form) if spans else None
 
 
-def _with_roles(spans: list[Span]) -> list[Span]:
-    """Each span once. It is a `root`, the `entry` to a service that another called, or `inner`."""
-    by_id = {(span["trace"], span["id"] or index): span for index, span in enumerate(spans)}
+def _requests(table: Table) -> Only:
+    """All the requests to one service. Among several services, only where each trace begins."""
+    requests = table.find("role").among(["root", "entry"])
+    if len(table.find("service").text().filter(requests).unique()) == 1:
+        return {"role": (("root", "entry"),)}
+    return {"role": (("root",), ("entry",), ("health check",))}
+
+
+def _with_roles(spans: Iterable[Span]) -> list[Span]:
+    """Each span once, as a `root`, the `entry` to a service, a `health check`, or `inner`."""
+    by_id: dict[tuple[Any, Any], Span] = {}
+    for index, span in enumerate(spans):
+        key = span["trace"], span["id"] or index
+        if key not in by_id or span["duration"] is not None:
+            by_id[key] = span
+    serving = {span["service"] for span in by_id.values() if span["kind"] in ("server", "consumer")}
     for span in by_id.values():
         parent = by_id.get((span["trace"], span["parent"]))
         called = parent is not None and parent["service"] != span["service"]
         span["role"] = "root" if parent is None else "entry" if called else "inner"
+        if parent is None and span["service"] in serving and _is_own_work(span):
+            span["role"] = "inner"
+    outer = [(span, _is_health_check(span)) for span in by_id.values() if span["role"] != "inner"]
+    busy = {span["service"] for span, check in outer if not check}
+    for span, check in outer:
+        if check and span["service"] in busy:
+            span["role"] = "health check"
     return list(by_id.values())
 
 
-def _attributes(pairs: Any) -> dict[str, Any]:
-    """Tags as columns. OTLP wraps each value in its type. Long ones are statements and stacks."""
-    values = ((pair["key"], pair.get("value")) for pair in pairs or ())
-    bare = ((k, next(iter(v.values()), "") if isinstance(v, dict) else v) for k, v in values)
-    return {k: v for k, v in bare if not isinstance(v, dict) and len(str(v)) < _LONGEST_FIELDS}
+def _is_own_work(span: Span) -> bool:
+    """Whether it is a call that the service makes, or a step whose parent wasn't exported."""
+    orphan = bool(str(span["parent"] or "").strip("0"))
+    return span["kind"] in ("client", "producer") or (orphan and span["kind"] == "internal")
 
 
-def _jaeger(document: Any) -> Iterator[Span]:
-    traces = document if isinstance(document, list) else document.get("data") or [document]
-    for index, trace in enumerate(traces):
-        for span in trace.get("spans") or ():
-            tags = _attributes(span.get("tags"))
-            process = span.get("process") or trace.get("processes", {}).get(span.get("processID"))
-            parents = [reference.get("spanID") for reference in span.get("references") or ()]
-            yield tags | {
-                "start": span["startTime"],
-                "duration": span["duration"],
-                "service": (process or {}).get("serviceName"),
-                "operation": span.get("operationName"),
-                "kind": tags.get("span.kind"),
-                "error": str(tags.get("error")).lower() == "true"
-                or tags.get("otel.status_code") == "ERROR",
-                "trace": span.get("traceID") or trace.get("traceID") or str(index),
-                "id": span.get("spanID"),
-                "parent": parents[0] if parents else span.get("parentSpanID"),
-            }
-
-
-def _get(record: Any, *names: str) -> Any:
-    """The first of those fields, in camel case or as the .proto file spells it."""
-    spelt = (each for n in names for each in (n, re.sub("([A-Z])", r"_\1", n).lower()))
-    return next((record[name] for name in spelt if name in record), None)
-
-
-def _otlp(document: Any) -> Iterator[Span]:
-    if isinstance(document, list):
-        for each in document:
-            yield from _otlp(each)
-        return
-    # Jaeger's and Tempo's query APIs wrap the export in one more object.
-    inner = _get(document, "result", "trace") or document
-    for resource in _get(inner, "resourceSpans", "batches") or ():
-        service = _attributes(resource.get("resource", {}).get("attributes")).get("service.name")
-        for scope in _get(resource, "scopeSpans", "instrumentationLibrarySpans") or ():
-            for span in scope.get("spans") or ():
-                start = int(span.get("startTimeUnixNano") or span["start_time_unix_nano"])
-                end = int(span.get("endTimeUnixNano") or span["end_time_unix_nano"])
-                kind = str(span.get("kind", ""))
-                yield _attributes(span.get("attributes")) | {
-                    "start": start,
-                    "duration": end - start,
-                    "service": service,
-                    "operation": span.get("name"),
-                    "kind": _KINDS.get(kind, kind.removeprefix("SPAN_KIND_").lower()),
-                    "error": (span.get("status") or {}).get("code") in ("2", "STATUS_CODE_ERROR"),
-                    "trace": _get(span, "traceId"),
-                    "id": _get(span, "spanId"),
-                    "parent": _get(span, "parentSpanId"),
-                }
+def _is_health_check(span: Span) -> bool:
+    return any(_HEALTH.search(str(span[name])) for name in _PATHS if name in span)

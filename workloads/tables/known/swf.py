@@ -1,4 +1,4 @@
-"""The Standard Workload Format of the Parallel Workloads Archive."""
+"""The Standard Workload Format of the Parallel Workloads Archive, and OAR's variant of it."""
 
 import re
 
@@ -25,7 +25,33 @@ _SWF = Format(
     queueing=False,
 )
 
+_OAR_FIELDS = (
+    *("walltime", "nb_default_ressources", "nb_extra_ressources", "status", "user", "command"),
+    *("queue", "name", "array", "type", "reservation", "cigri"),
+)
+# A job that never ran has a start long before the trace's, and so below 0.
+_OAR_LINE = (
+    r"^(?P<job_id>\d+)\s+(?P<submission_time>\d+)\s+(?:-\d+|(?P<start_time>\d+))"
+    r"\s+(?:-\d+|(?P<stop_time>\d+))"
+    + "".join(rf"\s+(?P<{name}>\S+)" for name in _OAR_FIELDS)
+    + r"(?:\s|$)"
+)
+_OAR = Format(
+    "OAR's workload format",
+    runtime="stop_time",
+    since="start_time",
+    unit="s",
+    timers=("walltime",),
+    time="submission_time",
+    time_unit="s",
+    failed={"status": "0"},
+    missing=("",),
+    queueing=False,
+)
+
 
 def workload_log(lines: Lines) -> Recognised | None:
+    if re.search(r"(?m)^\s*;.*(?:OWF Format|OAR trace)", lines.head) and lines.sampled(_OAR_LINE):
+        return lines.table(_OAR_LINE), _OAR
     marked = re.match(r"\s*;", lines.head) or re.match(r"\s*1\s.*\s-1\s+-1\s*\n", lines.head[:300])
     return (lines.table(_LINE), _SWF) if marked and lines.sampled(_LINE) else None
