@@ -136,6 +136,7 @@ def test_default_buckets_show_the_unit(log):
     "text",
     [
         '"Time","+Inf","1","2"\n2024-05-01 10:00:00,0.4,0.1,0.4\n2024-05-01 10:01:00,0.6,0.4,0.6\n',
+        "Time, 1, 2, +Inf\n1714557600000, 0.25, 0.5, 0.5\n",
         "sep=;\nTime;1;2;+Inf\n1714557600000;0,1;0,4;0,4\n1714557660000;0,4;0,6;0,6\n",
         'Time,"{le=""1""}","{le=""2""}","{le=""+Inf""}"\n1714557600000,0.25,0.5,0.5\n',
     ],
@@ -176,6 +177,9 @@ REFUSED = [
     ('t_bucket{le="+Inf"} 4\nt_sum 2\n', "no bucket but .Inf.*mean of 0.5"),
     ('# TYPE t summary\nt{quantile="0.5"} 1\nt_sum 3\n', "summary's few quantiles"),
     (SCRAPE + SCRAPE.replace("9", "12"), "keep one scrape"),
+    (SCRAPE + 't_bucket{pod="b",le="1"} 4\n', "buckets are missing"),
+    (SCRAPE + 't_bucket{pod="b",le="+Inf"} 4\n', "buckets are missing"),
+    ("Time,1,p99,+Inf\n1714557600000,1,2,3\n", "column 'p99' names none"),
     (SCRAPE + 't_bucket{le="2', "row 3.*cut short"),
     (SCRAPE.replace("5", "five"), "row 1: 'five' isn't a number"),
     (SCRAPE.replace('"1"', '"one"'), "`le` is 'one'"),

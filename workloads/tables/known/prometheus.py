@@ -46,9 +46,10 @@ def prometheus(lines: Lines) -> Recognised | None:
     rows: list[dict[str, object]] = []
     kinds = {}
     for metric, histograms in metrics.items():
-        kinds[metric] = kind = kind_of(metric, histograms)
+        kind = kind_of(metric, histograms)
         times = np.unique(np.concatenate([histogram.times for histogram in histograms]))
         for histogram in histograms:
+            kinds[len(rows)] = kind
             total = tally(histogram, kind, times)
             own = {"metric": metric, "sum": total.sum, "rate": total.rate, "series": len(rows)}
             rows += [
@@ -136,10 +137,11 @@ def _cells(table: Table, name: str) -> Floats:
     return loose_numbers(table.find(name).text())
 
 
-def _by_metric(kinds: Mapping[str, Kind], form: Format, table: Table) -> Format:
-    """The mean, the rate and the unit of the chosen series."""
+def _by_metric(kinds: Mapping[int, Kind], form: Format, table: Table) -> Format:
+    """The mean, the rate and the unit of the chosen series. `kinds` is by series."""
     metric = table.find("metric").text()[0].as_py()
-    kind = kinds.get(metric, Kind.UNKNOWN)
+    series = _cells(table, "series").astype(int)
+    kind = kinds[series[0]]
     endless = table.find("le").among(["+Inf"])
     total, count, rate = (
         float(_cells(table, name)[endless].sum()) for name in ("sum", "count", "rate")
@@ -150,6 +152,12 @@ def _by_metric(kinds: Mapping[str, Kind], form: Format, table: Table) -> Format:
         raise InputError(
             f"has no bucket but +Inf, as in a native histogram's text, so it shows {shown}; give "
             "the histogram classic buckets, and scrape it again"
+        )
+    counting = series[_cells(table, "count") > 0]
+    if endless.any() and not all(np.isin(counting, series[r]).all() for r in (endless, ~endless)):
+        raise InputError(
+            "has a series with no +Inf bucket, or with no other, so buckets are missing or differ "
+            "in their labels; export it again, or pick whole series with `where`"
         )
     paced = kind not in (Kind.TOTALS, Kind.UNKNOWN) and rate > 0
     form = replace(

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -34,7 +35,7 @@ _IS_SCRAPE = re.compile(
     r'(?m)^[ \t]*(?:# TYPE \S+ [a-z]+ *$|(?:[\w:.]+_bucket *\{|\{"[^"\n]+_bucket").*\ble"? *=)'
 )
 _IS_PANEL = re.compile(
-    r'(?m)^"?Time"?([,;\t])(?=.*(?:le=""?\+Inf|(?<=[,;\t])"?\+Inf"?(?:[,;\t]|$)))'
+    r'(?m)^[ "]*Time[ "]*([,;\t])(?=.*(?:le=""?\+Inf|(?<=[,;\t])[ "]*\+Inf[ "]*(?:[,;\t]|$)))'
 )
 
 
@@ -164,7 +165,8 @@ def _result(result: Any) -> Series:
 def _panel(text: str, header: re.Match[str]) -> list[Series]:
     """Grafana's CSV with a column for each series, whose legend is its labels, or `{{le}}`."""
     above = text.count("\n", 0, header.start())
-    reader = csv.reader(io.StringIO(text[header.start() :]), delimiter=header[1])
+    body = io.StringIO(unicodedata.normalize("NFKC", text[header.start() :]))
+    reader = csv.reader(body, delimiter=header[1], skipinitialspace=True)
     try:
         names = next(reader)
         found = {at: Series(_legend(name), []) for at, name in enumerate(names) if at and name}
@@ -186,7 +188,13 @@ def _panel(text: str, header: re.Match[str]) -> list[Series]:
 
 def _legend(name: str) -> dict[str, str]:
     name = name.strip()
-    return {"le": name.replace(",", ".")} if re.fullmatch(_EDGE, name) else _labels(name)
+    labels = {"le": name.replace(",", ".")} if re.fullmatch(_EDGE, name) else _labels(name)
+    if "le" not in labels and not labels.get("__name__", "").endswith(("_sum", "_count")):
+        raise InputError(
+            f"is Grafana's export of buckets, but the column {quoted(name)} names none; remove "
+            "it, or set the query's legend to {{le}}"
+        )
+    return labels
 
 
 def _unformatted(cell: str) -> float:
