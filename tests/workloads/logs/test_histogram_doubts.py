@@ -108,3 +108,8 @@ DATA = {"Data": [{"Start": 1, "End": 2, "Count": 9}]}
 )
 def test_a_report_keeps_its_rate(log, text):
     assert read_numbers(log(text)).rate == 4.5
+
+
+def test_a_figure_that_would_overflow_is_refused(log):
+    with pytest.raises(InputError, match="holds a figure above"):
+        read_numbers(log(FORTIO.replace("<= 2", "<= 1e308")))

@@ -17,6 +17,7 @@ from workloads.tables.units import unit_in_name
 from workloads.units import SECONDS
 
 _LONGEST = 2**22
+_LARGEST = 1e100
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _SPECTRUM = re.compile(r'(?im)^[ \t"#]*(Value[^\s,;"]*)[ \t,;"]+Percentile[ \t,;"]+Total ?Count.*$')
 _WRK_TIMEOUT_MS = 2000
@@ -36,6 +37,9 @@ def _buckets(
     """From each bucket's low end, high end and count."""
     if not rows:
         raise InputError(f"is {name}, but its histogram is empty; measure again")
+    figures = np.append(rows, mean or 0)
+    if (abs(figures[np.isfinite(figures)]) > _LARGEST).any():
+        raise InputError(f"is {name}, but holds a figure above {_LARGEST:g}; export it again")
     rate = rate if rate and 0 < rate < np.inf else None
     columns = [pa.chunked_array([np.array(cells, float)]) for cells in zip(*rows, strict=True)]
     table = Table(["low", "high", "count"], columns, np.arange(1, len(rows) + 1))
