@@ -15,6 +15,7 @@ from workloads.phrases import counted
 from workloads.streams import Ints
 from workloads.tables.decoding import Decoded
 from workloads.tables.layout import (
+    MAX_LINE,
     RULE,
     SAMPLE_LINES,
     SEPARATORS,
@@ -39,7 +40,7 @@ _SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?]|#{2,12})"
 
 
 def read_delimited(decoded: Decoded, source: TableFile) -> Table:
-    text = decoded.text
+    text = _with_hash_comments(decoded.text)
     lines = text.count("\n")
     check_size(lines, 1)
     layout = find_layout(text, source)
@@ -74,6 +75,15 @@ def read_delimited(decoded: Decoded, source: TableFile) -> Table:
     spelt = zip(names, (SPELLINGS.get(unit.strip("()[]").lower()) for unit in units), strict=False)
     timed = {name: unit for name, unit in spelt if unit}
     return Table(names, columns[: len(names)], rows, notes, layout.delimiter, advice, units=timed)
+
+
+def _with_hash_comments(text: str) -> str:
+    """Semicolons start comments if the file opens with one, and its other lines have none."""
+    if not text.startswith(";"):
+        return text
+    others = re.findall(r"(?m)^[^;\n].*", text[:MAX_LINE])
+    commented = others and not any(";" in line for line in others)
+    return re.sub(r"(?m)^;", "#", text) if commented else text
 
 
 def _split_evenly(

@@ -152,6 +152,7 @@ def _propose(lines: dict[int, str], delimiter: str, source: TableFile) -> Layout
     first = next((n for n in body if typed <= values[n]), body[0])
 
     above = {n: _cells(line.lstrip("# "), delimiter) for n, line in lines.items() if n <= first}
+    above = {n: cells for n, cells in above.items() if cells or n in rows}
     header, named = _header(above, first, typed, width, source)
     if header is not None:
         start, top = header + 1, header

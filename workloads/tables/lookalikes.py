@@ -43,7 +43,9 @@ def refuse_timestamps(column: Column, values: Floats, unit: str | None) -> None:
     if narrow or (_rising(values) and high - low < low / 20):
         raise InputError(
             f"column {quoted(column.name)} looks like timestamps, not runtimes: its values are "
-            f"epoch times in {epoch}. {_SINCE}, or set `unit` if these are runtimes"
+            f"epoch times in {epoch}. {_SINCE}"
+            + ", or `unit: ns` if these are runtimes in nanoseconds"
+            * (epoch in ("s", "ms"))
         )
 
 

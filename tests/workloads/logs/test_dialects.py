@@ -1,16 +1,24 @@
 """The versions and settings of each tool. Every log has requests of 3, 1 and 2 s, and a failure."""
 
 import json
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.workloads.logs.test_formats import EPOCH, HAPROXY, REQUESTS, jaeger, lines, otlp
+from tests.workloads.logs.test_formats import (
+    EPOCH,
+    HAPROXY,
+    REQUESTS,
+    assert_holds_the_requests,
+    jaeger,
+    lines,
+    otlp,
+)
 from workloads.errors import InputError
-from workloads.tables import read_numbers, read_times
+from workloads.tables import TableFile, read_numbers, read_times
 from workloads.tables.log import open_log
-from workloads.tables.units import in_seconds
 
 
 def verdicts(text, good, bad):
@@ -110,11 +118,16 @@ LOGS = {
 @pytest.mark.parametrize("name", LOGS)
 def test_runtimes_starts_and_failures(log, name):
     source = log(LOGS[name])
+    assert_holds_the_requests(source)
     reading = read_numbers(source)
-    assert in_seconds(reading.values, reading.unit).tolist() == [3, 1, 2]
-    assert "1 of 4 requests failed" in " ".join(reading.warnings)
     assert "another form" not in " ".join(reading.notes + reading.warnings)
-    assert read_times(source).values.tolist() == [0, 1, 5, 7]
+
+
+@pytest.mark.parametrize("name", ["caddy-json.log", "caddy-console.log"])
+def test_what_caddy_wrote(name):
+    """Caddy 2.6, before a server that took 20 ms. One request got a 503, and one was given up."""
+    reading = read_numbers(TableFile(file=Path(__file__).parent / "recorded" / name))
+    assert (reading.values.tolist(), reading.unit) == (pytest.approx([0.021] * 3, abs=0.001), "s")
 
 
 def test_the_two_sides_of_a_zipkin_call_are_told_apart(log):
@@ -122,10 +135,12 @@ def test_the_two_sides_of_a_zipkin_call_are_told_apart(log):
     assert read_numbers(source).values.tolist() == [250e3] * 4
 
 
-def test_a_call_that_a_service_makes_by_itself_is_no_request(log):
-    poll = zipkin(9, 1, True)[2] | {"parentId": None}
-    spans = [poll, *(span for request in REQUESTS for span in zipkin(*request))]
-    assert read_numbers(log(json.dumps(spans))).values.tolist() == [3e6, 1e6, 2e6]
+@pytest.mark.parametrize("parent", [None, "b/server"])
+def test_a_call_that_a_service_makes_is_no_request_to_it(log, parent):
+    call = zipkin(0, 1, True)[2] | {"id": "d", "parentId": parent}
+    spans = [call, *(span for request in REQUESTS for span in zipkin(*request))]
+    source = log(json.dumps(spans), where={"service": "web"})
+    assert read_numbers(source).values.tolist() == [3e6, 1e6, 2e6]
 
 
 def test_ghz_as_csv(log):

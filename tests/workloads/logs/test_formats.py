@@ -131,13 +131,16 @@ LOGS = {
 }
 
 
-@pytest.mark.parametrize("name", LOGS)
-def test_runtimes_starts_and_failures(log, name):
-    source = log(LOGS[name])
+def assert_holds_the_requests(source):
     reading = read_numbers(source)
     assert in_seconds(reading.values, reading.unit).tolist() == [3, 1, 2]
     assert "1 of 4 requests failed" in " ".join(reading.warnings)
     assert read_times(source).values.tolist() == [0, 1, 5, 7]
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_runtimes_starts_and_failures(log, name):
+    assert_holds_the_requests(log(LOGS[name]))
 
 
 def test_failed_requests_can_be_kept(log):

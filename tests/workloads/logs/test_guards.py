@@ -65,6 +65,11 @@ def test_since_names_the_starts(log, keys):
     assert (reading.values.tolist(), reading.unit) == (TOOK, "s")
 
 
+def test_semicolons_may_start_comments(log):
+    text = ";\n; jobs of 2024\n;\n;  0: id\n1 0 2 25\n; a pause\n2 6 8 54\n"
+    assert read_numbers(log(text, column=4, since=3)).values.tolist() == [23, 46]
+
+
 def test_one_unit_serves_the_starts_and_the_ends_of_a_fit(log):
     found = observed(log(table("start,end", ENDS["begin_ms,stop_ms"]), unit="ms"))
     assert (found.runtimes.runtime.tolist(), found.arrivals.tolist()) == (TOOK, STARTS)

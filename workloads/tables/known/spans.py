@@ -105,7 +105,7 @@ def _with_roles(spans: Iterable[Span]) -> list[Span]:
         parent = by_id.get((span["trace"], span["parent"]))
         called = parent is not None and parent["service"] != span["service"]
         span["role"] = "root" if parent is None else "entry" if called else "inner"
-        if parent is None and span["service"] in serving and _is_own_work(span):
+        if span["service"] in serving and _is_own_work(span):
             span["role"] = "inner"
     outer = [(span, _is_health_check(span)) for span in by_id.values() if span["role"] != "inner"]
     busy = {span["service"] for span, check in outer if not check}
@@ -117,7 +117,7 @@ def _with_roles(spans: Iterable[Span]) -> list[Span]:
 
 def _is_own_work(span: Span) -> bool:
     """Whether it is a call that the service makes, or a step whose parent wasn't exported."""
-    orphan = bool(str(span["parent"] or "").strip("0"))
+    orphan = span["role"] == "root" and bool(str(span["parent"] or "").strip("0"))
     return span["kind"] in ("client", "producer") or (orphan and span["kind"] == "internal")
 
 
