@@ -47,6 +47,8 @@ class Comparison:
     """The figures that matter and that the fit gets wrong, by more than chance would."""
     unit: str | None = None
     """The unit of time that the values are in, if it is known."""
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """For a percentile of a histogram, all that its buckets show. The top may be infinite."""
 
     @property
     def scale(self) -> Scale:
@@ -64,7 +66,15 @@ class Comparison:
         if name.startswith(_NO_TIMES):
             return number(data), number(fit)
         seconds, scale = SECONDS[self.unit or "s"], self.scale
-        return amount(data * seconds, scale), amount(fit * seconds, scale)
+        measured = amount(data * seconds, scale)
+        low, high = self.ranges.get(name, (data, data))
+        if high == np.inf:
+            measured = f"above {amount(low * seconds, scale)}"
+        elif high - low > _TOLERANCE * data:
+            measured = (
+                f"{amount(low * seconds, scale, bare=True)} to {amount(high * seconds, scale)}"
+            )
+        return measured, amount(fit * seconds, scale)
 
     def distance(self) -> float:
         """Kolmogorov-Smirnov: the largest gap between the two distribution functions."""
@@ -83,7 +93,12 @@ class Comparison:
 
     def as_json(self) -> dict[str, Any]:
         """The count, the distance and the figures."""
-        figures = {name: {"data": data, "fit": fit} for name, (data, fit) in self.figures.items()}
+        figures: dict[str, dict[str, float | None]] = {
+            name: {"data": data, "fit": fit} for name, (data, fit) in self.figures.items()
+        }
+        for name in figures.keys() & self.ranges.keys():
+            low, high = self.ranges[name]
+            figures[name] |= {"low": low, "high": high if high < np.inf else None}
         return {"count": len(self.values), "distance": self.distance(), "figures": figures}
 
 
@@ -169,7 +184,8 @@ def _fed_queue(
 ) -> tuple[dict[str, tuple[float, float]], list[str]]:
     """A G/M/1 queue's figures, and those on which the data lie beyond all series from the fit."""
     count = _SERIES * min(len(gaps), _SERIES_GAPS)
-    arrivals = workload.arrivals
+    arrivals = workload.arrivals.model_copy(update={"profile": None, "period": None})
+    workload = workload.model_copy(update={"arrivals": arrivals})
     times = Draws(workload, arrivals.total_rate(1), 0, 1, [workload.slowdown]).block(count).arrival
     drawn = np.diff(times, prepend=0)
     series = np.array([gap_responses(each) for each in np.split(drawn, _SERIES)])

@@ -9,7 +9,7 @@ import typer
 from testbed.cli.options import JsonOption, overrides
 from testbed.host.console import aside, errors, print_json
 from workloads.errors import InputError
-from workloads.fitting.options import DEFAULT_BRANCHES, DEFAULT_PHASES, Form
+from workloads.fitting.options import DEFAULT_BRANCHES, DEFAULT_PHASES, Balancer, Form
 
 if TYPE_CHECKING:
     from testbed.commands.fit import Fit
@@ -45,11 +45,25 @@ def command(
     ] = DEFAULT_PHASES,
     branches: Annotated[int, typer.Option(help="The most Erlang branches.")] = DEFAULT_BRANCHES,
     servers: Annotated[
-        int | None, typer.Option(help="How many servers there are. Writes a whole scenario.")
+        int | None,
+        typer.Option(help="How many servers there are. Takes queueing out, and writes a scenario."),
     ] = None,
     slots: Annotated[
-        int | None, typer.Option(help="How many requests each serves at once. Default: 1.")
+        int | None,
+        typer.Option(help="How many requests each serves at once. Default: as logged, or else 1."),
     ] = None,
+    balancer: Annotated[
+        Balancer | None,
+        typer.Option(
+            case_sensitive=False, help="How requests got their server. Default: as logged."
+        ),
+    ] = None,
+    server_column: Annotated[
+        str | None, typer.Option(help="The column that names each request's server, or none.")
+    ] = None,
+    keep_queueing: Annotated[
+        bool, typer.Option("--keep-queueing", help="Take the latencies as runtimes, as they are.")
+    ] = False,
     runtime_unit: Annotated[
         str | None,
         typer.Option(
@@ -101,6 +115,9 @@ def command(
         runtime_unit=runtime_unit,
         servers=servers,
         slots=slots,
+        balancer=balancer,
+        server_column=server_column,
+        keep_queueing=keep_queueing,
         **overrides(read) | ({"where": _conditions(where)} if where else {}),
     )
     plot = plot or (out.with_suffix(".png") if out else Path(f"{source.resolve().stem}-fit.png"))
@@ -145,6 +162,10 @@ def _print_quality(found: "Fit") -> None:
         rows = [[*map(Cell, (name, *texts(name)))] for name in quality["figures"]]
         headings = ["gap" if part == "arrivals" else "runtime", "data", "fit"]
         print_table(Table(headings, rows, numeric=True), errors)
+    if found.check:
+        aside("\nThe scenario's twin beside the log, and the gap that chance alone may give:")
+        rows = [[*map(Cell, (name, *found.check.texts(name)))] for name in found.check.figures]
+        print_table(Table(["response", "log", "twin", "gap"], rows, numeric=True), errors)
     errors.print()
     for note in found.notes:
         if note in found.warnings:

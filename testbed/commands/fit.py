@@ -19,8 +19,13 @@ from pydantic import ValidationError
 
 from analysis.fit.doubts import doubts
 from analysis.fit.quality import Comparison, compare_gaps, compare_runtimes, misfit
+from analysis.fit.service.check import Check, check
+from analysis.fit.service.observed import without_queueing
+from analysis.fit.service.setup import Given, Setup
+from analysis.results.metrics import QUANTILES
 from analysis.traces.files import SCENARIO
 from servers.schema import Servers
+from testbed.engines.twin.access_log import twin_log
 from testbed.folder.measurements import observe_run
 from workloads.errors import InputError, suggest
 from workloads.fitting.columns import Columns, Observations, observe
@@ -29,12 +34,13 @@ from workloads.fitting.options import (
     DEFAULT_PHASES,
     MAX_BRANCHES,
     MAX_PHASES,
+    Balancer,
     Form,
 )
 from workloads.fitting.sections import Fitted, fit_arrivals, fit_runtimes
-from workloads.fitting.written import unit_named, unit_to_write, with_units_written
+from workloads.fitting.written import time_written, unit_named, unit_to_write, with_units_written
 from workloads.paths import is_data_file, suggest_path, user_path
-from workloads.phrases import shown
+from workloads.phrases import shown, significant
 from workloads.schema import keyword
 from workloads.tables import TableFile
 from workloads.workload import Workload
@@ -62,6 +68,10 @@ class Fit:
     """The unit of time that the runtimes are in, such as `s` or `ms`, if it is known."""
     scenario: dict[str, Any] = field(default_factory=dict)
     """What is written: the workload, with units if they are known, and any servers given."""
+    queueing: dict[str, Any] | None = None
+    """With servers and a log: the `method`, and the share of logged time that was `waiting`."""
+    check: Check | None = None
+    """The scenario's twin beside the log."""
 
     @property
     def quality(self) -> dict[str, dict[str, Any]]:
@@ -75,7 +85,8 @@ class Fit:
         """What `testbed fit --json` prints."""
         told = {"unit": self.unit, "notes": self.notes, "warnings": self.warnings}
         sections = {"workload": self.workload, "scenario": self.scenario}
-        return {**sections, "quality": self.quality, **told}
+        service = {"queueing": self.queueing, "check": self.check and self.check.as_json()}
+        return {**sections, "quality": self.quality, **service, **told}
 
     def as_yaml(self) -> str:
         """`scenario` as text, with lists of numbers kept compact."""
@@ -87,7 +98,7 @@ class Fit:
 
         if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
             raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
-        plot_fit(self.comparisons, self.source.name, Path(path))
+        plot_fit(self.comparisons, self.source.name, Path(path), self.check)
 
 
 def fit(
@@ -106,6 +117,9 @@ def fit(
     runtime_unit: str | None = None,
     servers: int | None = None,
     slots: int | None = None,
+    balancer: str | None = None,
+    server_column: str | None = None,
+    keep_queueing: bool = False,
     **file_keys: Any,
 ) -> Fit:
     """Fit a workload to a table or a run folder. Nothing is printed or written.
@@ -115,8 +129,12 @@ def fit(
     """
     _check_options(model, phases, branches, scale, load)
     path, form = user_path(source), Form(keyword(model))
-    pool, columns = _pool(servers, slots), [column] if isinstance(column, str) else list(column)
-    named = Columns(columns, job, cancelled, arrivals, gaps, unit_named(runtime_unit))
+    given, columns = (
+        _setup(servers, slots, balancer),
+        [column] if isinstance(column, str) else column,
+    )
+    unit = unit_named(runtime_unit)
+    named = Columns(list(columns), job, cancelled, arrivals, gaps, unit, server_column)
     if path.is_dir():
         if named != Columns([]) or file_keys:
             raise InputError(f"{path} is a folder; options that name or read columns are for files")
@@ -126,6 +144,14 @@ def fit(
     else:
         observed = observe(_table(path, file_keys), named, scale, with_rate=load is None)
 
+    findings = None
+    if not keep_queueing:
+        try:
+            observed, findings = without_queueing(observed, given, twin_log, of_a_run=path.is_dir())
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    setup = findings.setup if findings else given.setup if given else None
+
     parts: dict[str, Fitted] = {}
     try:
         if observed.runtimes:
@@ -133,31 +159,42 @@ def fit(
                 observed.runtimes, form, phases, branches, misfit, observed.unit
             )
         if observed.arrivals is not None:
-            parts["arrivals"] = fit_arrivals(observed.arrivals, observed.clock_unit)
+            parts["arrivals"] = fit_arrivals(observed.arrivals, observed.clock_unit, load is None)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    found = _assemble(path, observed, parts, load, pool)
+    found = _assemble(path, observed, parts, load, setup)
+    if findings:
+        found = replace(found, queueing={"method": findings.method, "waiting": findings.waiting})
+    if setup and observed.logged:
+        sections = setup.sections(found.workload)
+        beside = check(observed.logged.tries, sections, twin_log, load is None, observed.unit)
+        found = replace(found, check=beside, warnings=[*found.warnings, *beside.warnings()])
     unit, why_bare = unit_to_write(observed, path.is_dir(), scale, load)
-    written = {"workload": with_units_written(found.workload, unit) if unit else found.workload}
-    if pool:
-        written = {"servers": pool, **written, "policy": {"kind": "random"}}
+    workload = with_units_written(found.workload, unit) if unit else found.workload
+    written = {"workload": workload}
+    if setup:
+        written = setup.sections(workload, lambda time: time_written(time, unit))
     notes = [*found.notes, *filter(None, [why_bare]), *found.warnings]
     return replace(found, scenario=written, notes=notes)
 
 
-def _pool(servers: int | None, slots: int | None) -> dict[str, int] | None:
-    """The `servers` section."""
+def _setup(servers: int | None, slots: int | None, balancer: str | None) -> Given | None:
     if servers is None:
         if slots is not None:
             raise InputError("--slots counts one server's; say how many there are with --servers")
+        if balancer is not None:
+            raise InputError("--balancer chooses among servers; say how many with --servers")
         return None
+    if balancer is not None and keyword(balancer) not in list(Balancer):
+        raise InputError(f"unknown balancer '{balancer}'; {suggest(balancer, Balancer)}")
     try:
         pool = Servers(count=servers, slots=1 if slots is None else slots)
     except ValidationError as error:
         first = error.errors()[0]
         option = "slots" if "slots" in first["loc"] else "servers"
         raise InputError(f"--{option}: {first['msg'].removeprefix('Value error, ')}") from None
-    return {"count": pool.count, "slots": pool.slots}
+    named = None if balancer is None else Balancer(keyword(balancer))
+    return Given(pool.count, None if slots is None else pool.slots, named)
 
 
 def _check_options(
@@ -193,9 +230,11 @@ def _assemble(
     observed: Observations,
     parts: dict[str, Fitted],
     load: float | None,
-    pool: dict[str, int] | None,
+    pool: Setup | None,
 ) -> Fit:
     fitted = {key: value for part in parts.values() for key, value in part.keys.items()}
+    if observed.rate:
+        fitted["arrivals"] = {"kind": "poisson", "rate": float(f"{observed.rate:.6g}")}
     section = {**{key: dict(value) for key, value in _STAND_INS.items()}, **fitted}
     notes = [*observed.notes, *(note for part in parts.values() for note in part.notes)]
     notes += [
@@ -207,16 +246,20 @@ def _assemble(
     if observed.runtimes:
         values = parts["runtimes"].values
         compared = compare_runtimes(values, observed.runtimes, workload)
-        comparisons["runtimes"] = replace(compared, unit=observed.unit)
+        bounds = observed.bounds
+        ranges = {name: bounds[level] for name, level in QUANTILES.items() if level in bounds}
+        comparisons["runtimes"] = replace(compared, unit=observed.unit, ranges=ranges)
+    rate = workload.arrivals.total_rate(1)
     if "arrivals" in parts:
-        rate = workload.arrivals.total_rate(1)
         process = workload.arrivals.matrices(rate)
         assert process is not None
         compared = compare_gaps(parts["arrivals"].values, process, workload)
         comparisons["arrivals"] = replace(compared, unit=observed.clock_unit)
-        if observed.runtimes and load is None and (pool or path.is_file()):
-            note, too_many = _on_the_load(observed, rate, workload.runtimes().moment(1), pool)
-            (warnings if too_many else notes).append(note)
+    elif observed.rate and load is None:
+        notes.append("the file shows only the mean rate, so arrivals are taken as steady Poisson")
+    if "arrivals" in fitted and observed.runtimes and load is None and (pool or path.is_file()):
+        note, too_many = _on_the_load(observed, rate, workload.runtimes().moment(1), pool)
+        (warnings if too_many else notes).insert(0 if too_many else len(notes), note)
     if load is not None:
         section["arrivals"].pop("rate", None)
         section["arrivals"]["load"] = load
@@ -226,13 +269,17 @@ def _assemble(
 
 
 def _on_the_load(
-    observed: Observations, rate: float, runtime: float, pool: dict[str, int] | None
+    observed: Observations, rate: float, runtime: float, pool: Setup | None
 ) -> tuple[str, bool]:
     """How much work the jobs are, and whether it is more than the servers can do."""
-    busy, slots = rate * runtime, pool["count"] * pool["slots"] if pool else math.inf
+    busy, slots = rate * runtime, pool.capacity if pool else math.inf
     told = f"at {shown(rate, 's', rate=True)}, " if observed.clock_unit else ""
     told += f"one copy of each job keeps {busy:.4g} "
-    told += f"of the {slots:,} slots busy, a load of {busy / slots:.3g}" if pool else "servers busy"
+    told += (
+        f"of the {significant(slots, 7)} slots busy, a load of {busy / slots:.3g}"
+        if pool
+        else "servers busy"
+    )
     if busy >= slots:
         told += ", so they can't keep up; --slots is how many requests a server runs at once"
     if not observed.unit:

@@ -16,6 +16,7 @@ from workloads.fitting.jobs import (
     says_stopped,
     stopped,
 )
+from workloads.fitting.logged_tries import Asked, Logged, logged_tries, of_a_histogram
 from workloads.fitting.measurements import Measurements
 from workloads.fitting.units import (
     on_the_clock,
@@ -34,6 +35,7 @@ from workloads.tables.queueing import signs_of_queueing
 from workloads.tables.runtimes import QUEUEING, runtimes
 from workloads.tables.starts import starts
 from workloads.tables.table import Column, Mask, plain_name
+from workloads.units import SECONDS
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,12 @@ class Observations:
     """The unit of time that the runtimes are in, if it is known."""
     clock_unit: str | None = None
     """Likewise for the arrivals: `s`, or None."""
+    rate: float | None = None
+    """The requests per second that a histogram's file shows."""
+    bounds: dict[float, tuple[float, float]] = field(default_factory=dict)
+    """By level, the range that a histogram allows a percentile, in `unit`."""
+    logged: Logged | None = None
+    """Each try, if the file has one copy of each request and says when they came."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,7 @@ class Columns:
     arrivals: str | None = None
     gaps: bool = False
     runtime_unit: str | None = None
+    server: str | None = None
 
 
 def observe(source: TableFile, named: Columns, scale: float, with_rate: bool) -> Observations:
@@ -117,9 +126,11 @@ def _observe(log: Log, named: Columns, scale: float, with_rate: bool) -> Observa
     for reading in [*readings, *filter(None, [times])]:
         notes, warnings = notes + reading.notes, warnings + reading.warnings
 
-    measured = arrivals = unit = None
+    measured = arrivals = unit = logged = rate = None
+    bounds: dict[float, tuple[float, float]] = {}
     if readings:
-        paced = with_rate and times is not None
+        rate = readings[0].rate if readings[0].unit and scale == 1 else None
+        paced = with_rate and (times is not None or rate is not None)
         values, unit = scaled(readings, scale, paced)
         latency = names_a_latency(columns[0] or "")
         if paced and times:
@@ -128,9 +139,19 @@ def _observe(log: Log, named: Columns, scale: float, with_rate: bool) -> Observa
             warnings += on_the_clock(readings[0].unit, unit, times)
         if latency and log.format is None:
             notes.append(QUEUEING)
-        if len(readings) == 1 and jobs.max() + 1 == len(jobs):
-            warnings += signs_of_queueing(log, readings[0], times)
         measured = _measurements(log, readings, values, jobs, stop, notes, unit)
+        if len(readings) == 1 and jobs.max() + 1 == len(jobs):
+            rising = signs_of_queueing(log, readings[0], times)
+            warnings += rising
+            if rate and unit:
+                logged = of_a_histogram(values, rate * SECONDS[unit])
+            elif times and _on_one_clock(readings[0], times, unit, scale, with_rate):
+                asked = Asked(columns[0], clocks[0], named.gaps, named.server, stop)
+                logged = logged_tries(sized, timed, asked, readings[0], values, unit)
+            if logged:
+                logged = replace(logged, outdated=(*logged.outdated, QUEUEING, *rising))
+        factor = SECONDS[readings[0].unit] / SECONDS[unit] if readings[0].unit and unit else scale
+        bounds = {q: (low * factor, top * factor) for q, (low, top) in readings[0].bounds.items()}
     if times:
         order = times.values.argsort(kind="stable")
         firsts = np.unique(jobs[_places(log, times)][order], return_index=True)[1]
@@ -138,7 +159,17 @@ def _observe(log: Log, named: Columns, scale: float, with_rate: bool) -> Observa
         if readings and readings[0].rows is not None and len(readings[0].rows) < len(times.values):
             notes.append("rows without a runtime still count as arrivals; `where` can drop them")
     notes, warnings = list(dict.fromkeys(notes)), list(dict.fromkeys(warnings))
-    return Observations(measured, arrivals, notes, warnings, unit, times.unit if times else None)
+    clock_unit = times.unit if times else "s" if rate else None
+    return Observations(measured, arrivals, notes, warnings, unit, clock_unit, rate, bounds, logged)
+
+
+def _on_one_clock(
+    runtimes: Reading, times: Reading, unit: str | None, scale: float, with_rate: bool
+) -> bool:
+    """Whether the scaled runtimes are those that were logged, in a unit that the times share."""
+    if runtimes.unit and unit is None:
+        return False
+    return bool(unit and times.unit) or (with_rate and unit in (None, "s"))
 
 
 def _role(log: Log, named: str | None, usual: Sequence[str]) -> Column | None:

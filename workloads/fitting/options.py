@@ -16,3 +16,13 @@ class Form(StrEnum):
     CORRELATED = "correlated"
     MULTIPLICATIVE = "multiplicative"
     ADDITIVE = "additive"
+
+
+class Balancer(StrEnum):
+    """How a logged service's requests were sent to its servers."""
+
+    RANDOM = "random"
+    ROUND_ROBIN = "round-robin"
+    LEAST_REQUEST = "least-request"
+    TWO_CHOICES = "two-choices"
+    JSQ = "jsq"

@@ -12,6 +12,7 @@ from workloads.distributions import Branches, Distribution
 from workloads.distributions.erlang import HyperErlang
 from workloads.errors import InputError
 from workloads.fitting.hyper_erlang import BranchFit, fill_in, fit_branches
+from workloads.fitting.load_profile import fit_profile, steadied
 from workloads.fitting.measurements import Measurements
 from workloads.fitting.options import Form
 from workloads.fitting.size_and_slowdown import separate
@@ -180,8 +181,11 @@ def _size_and_slowdown(data: Measurements, form: Form) -> Fitted:
     )
 
 
-def fit_arrivals(times: Floats, unit: str | None = None) -> Fitted:
-    """The `arrivals` key for arrival times in any order. `values` are the gaps."""
+def fit_arrivals(times: Floats, unit: str | None = None, timed: bool = True) -> Fitted:
+    """The `arrivals` key for arrival times in any order. `values` are the gaps, at a steady rate.
+
+    Without `timed`, the section won't be on the arrivals' clock, and so can't have their profile.
+    """
     gaps, notes = np.diff(np.sort(times)), []
     distinct = np.count_nonzero(gaps)
     if len(gaps) < MIN_VALUES or distinct < _FEWEST_TICKS:
@@ -196,13 +200,25 @@ def fit_arrivals(times: Floats, unit: str | None = None) -> Fitted:
             f"{len(gaps) - distinct:,} arrivals share their time with another, so all were spread "
             f"at random over the clock's resolution, {time_text(tick, unit, 3)}"
         )
-        gaps = np.diff(np.sort(times + stream(0, "ties").uniform(0, tick, len(times))))
+        times = times + stream(0, "ties").uniform(0, tick, len(times))
+    changes: dict[str, Any] = {}
+    if profile := fit_profile(times):
+        corners, factors = profile
+        times = steadied(times, corners, factors)
+        told = f"the rate moves between {factors.min():.2g} and {factors.max():.2g} times its mean"
+        if timed:
+            corners = _short(corners)
+            changes = {"profile": [*map(list, zip(corners, _short(factors, 4), strict=True))]}
+            changes["period"] = corners[-1]
+        does = "`profile` follows that, and repeats" if timed else "--load makes it steady"
+        notes.append(f"{told}; {does}")
+    gaps = np.diff(np.sort(times))
     process = fit_map(gaps)
     if process is None:
         poisson = {"kind": "poisson", "rate": _short(1 / gaps.mean())}
-        return Fitted("poisson", {"arrivals": poisson}, gaps, notes)
+        return Fitted("poisson", {"arrivals": poisson | changes}, gaps, notes)
     matrices = {"kind": "map", "D0": _short(process.D0, 8), "D1": _short(process.D1, 8)}
-    return Fitted("map", {"arrivals": matrices}, gaps, notes)
+    return Fitted("map", {"arrivals": matrices | changes}, gaps, notes)
 
 
 def _short(numbers: ArrayLike, digits: int = 6) -> Any:

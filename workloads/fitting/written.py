@@ -50,7 +50,16 @@ def with_units_written(section: dict[str, Any], unit: str) -> dict[str, Any]:
     if "load" not in arrivals:  # Beside a load, matrices give only a shape.
         for key in arrivals.keys() & {"rate", "D0", "D1"}:
             arrivals[key] = _spelt(arrivals[key], 1, Dimension.RATE)
+    if "profile" in arrivals:
+        arrivals["profile"] = [
+            [time_written(at, "s"), factor] for at, factor in arrivals["profile"]
+        ]
+        arrivals["period"] = time_written(arrivals["period"], "s")
     return written
+
+
+def time_written(time: float, unit: str | None) -> Any:
+    return _spelt(time, SECONDS[unit], Dimension.TIME) if unit else time
 
 
 def _spelt(numbers: Any, factor: float, dimension: Dimension) -> Any:
