@@ -76,6 +76,9 @@ def command(
     load: Annotated[
         float | None, typer.Option(help="Write this load in place of the measured rate.")
     ] = None,
+    rate: Annotated[
+        float | None, typer.Option(help="The requests per second, for a file without times.")
+    ] = None,
     read: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="How to read the file: unit=ms, decimal=comma, ..."),
@@ -112,6 +115,7 @@ def command(
         branches=branches,
         scale=scale,
         load=load,
+        rate=rate,
         runtime_unit=runtime_unit,
         servers=servers,
         slots=slots,

@@ -120,6 +120,7 @@ def fit(
     balancer: str | None = None,
     server_column: str | None = None,
     keep_queueing: bool = False,
+    rate: float | None = None,
     **file_keys: Any,
 ) -> Fit:
     """Fit a workload to a table or a run folder. Nothing is printed or written.
@@ -127,14 +128,14 @@ def fit(
     The arguments are the options of `testbed fit`. `file_keys` are those that a scenario may put
     beside `file`, such as `where` and `unit`.
     """
-    _check_options(model, phases, branches, scale, load)
+    _check_options(model, phases, branches, scale, load, rate)
     path, form = user_path(source), Form(keyword(model))
     given, columns = (
         _setup(servers, slots, balancer),
         [column] if isinstance(column, str) else column,
     )
     unit = unit_named(runtime_unit)
-    named = Columns(list(columns), job, cancelled, arrivals, gaps, unit, server_column)
+    named = Columns(list(columns), job, cancelled, arrivals, gaps, unit, server_column, rate)
     if path.is_dir():
         if named != Columns([]) or file_keys:
             raise InputError(f"{path} is a folder; options that name or read columns are for files")
@@ -198,7 +199,7 @@ def _setup(servers: int | None, slots: int | None, balancer: str | None) -> Give
 
 
 def _check_options(
-    model: str, phases: int, branches: int, scale: float, load: float | None
+    model: str, phases: int, branches: int, scale: float, load: float | None, rate: float | None
 ) -> None:
     if keyword(model) not in list(Form):
         raise InputError(f"unknown model '{model}'; {suggest(model, Form)}")
@@ -208,7 +209,7 @@ def _check_options(
     ):
         if not isinstance(count, int | np.integer) or not 1 <= count <= limit:
             raise InputError(f"{name} must be a whole number from 1 to {limit:,}, not {count}")
-    for name, value in (("scale", scale), ("load", load)):
+    for name, value in (("scale", scale), ("load", load), ("rate", rate)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name} must be a number above 0, not {value}")
 
@@ -256,7 +257,7 @@ def _assemble(
         compared = compare_gaps(parts["arrivals"].values, process, workload)
         comparisons["arrivals"] = replace(compared, unit=observed.clock_unit)
     elif observed.rate and load is None:
-        notes.append("the file shows only the mean rate, so arrivals are taken as steady Poisson")
+        notes.append("only the mean rate is known, so arrivals are taken as steady Poisson")
     if "arrivals" in fitted and observed.runtimes and load is None and (pool or path.is_file()):
         note, too_many = _on_the_load(observed, rate, workload.runtimes().moment(1), pool)
         (warnings if too_many else notes).insert(0 if too_many else len(notes), note)

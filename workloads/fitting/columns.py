@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workloads.errors import InputError
-from workloads.fitting.guess import guess, names_a_latency
+from workloads.fitting.guess import guess
 from workloads.fitting.jobs import (
     JOB_NAMES,
     STOP_NAMES,
@@ -31,6 +31,7 @@ from workloads.streams import Floats, Ints
 from workloads.tables import Reading, TableFile, naming
 from workloads.tables.histogram import read_histogram
 from workloads.tables.log import Log, open_log
+from workloads.tables.names import names_a_latency
 from workloads.tables.queueing import signs_of_queueing
 from workloads.tables.runtimes import QUEUEING, runtimes
 from workloads.tables.starts import starts
@@ -71,6 +72,8 @@ class Columns:
     gaps: bool = False
     runtime_unit: str | None = None
     server: str | None = None
+    rate: float | None = None
+    """The requests per second, for a file without times."""
 
 
 def observe(source: TableFile, named: Columns, scale: float, with_rate: bool) -> Observations:
@@ -129,7 +132,7 @@ def _observe(log: Log, named: Columns, scale: float, with_rate: bool) -> Observa
     measured = arrivals = unit = logged = rate = None
     bounds: dict[float, tuple[float, float]] = {}
     if readings:
-        rate = readings[0].rate if readings[0].unit and scale == 1 else None
+        rate = _rate(readings[0], times, named.rate, scale)
         paced = with_rate and (times is not None or rate is not None)
         values, unit = scaled(readings, scale, paced)
         latency = names_a_latency(columns[0] or "")
@@ -161,6 +164,20 @@ def _observe(log: Log, named: Columns, scale: float, with_rate: bool) -> Observa
     notes, warnings = list(dict.fromkeys(notes)), list(dict.fromkeys(warnings))
     clock_unit = times.unit if times else "s" if rate else None
     return Observations(measured, arrivals, notes, warnings, unit, clock_unit, rate, bounds, logged)
+
+
+def _rate(
+    runtimes: Reading, times: Reading | None, given: float | None, scale: float
+) -> float | None:
+    """The requests per second of a file without times, if its runtimes can go beside it."""
+    usable = runtimes.unit is not None and scale == 1
+    if given and times:
+        raise InputError("has arrival times, which show the rate; drop --rate, or use --load")
+    if given and not usable:
+        raise InputError(
+            "--rate is per second, so give the runtimes' --runtime-unit, and no --scale"
+        )
+    return (given or runtimes.rate) if usable else None
 
 
 def _on_one_clock(

@@ -25,7 +25,6 @@ from workloads.tables.table import matching, plain_name
 from workloads.tables.times import clock_of, seconds
 from workloads.tables.units import unit_in_name
 
-__all__ = ["guess", "names_a_latency"]
 
 
 def guess(log: Log, names: list[str], gaps: bool) -> tuple[list[str], str | None]:

@@ -15,8 +15,7 @@ from workloads.phrases import counted
 from workloads.streams import Floats, Ints, stream
 from workloads.tables import Reading
 from workloads.tables.log import Log
-from workloads.tables.runtimes import _rules as failure_signs
-from workloads.tables.runtimes import runtimes
+from workloads.tables.runtimes import failed_rows, failure_signs, runtimes
 from workloads.tables.starts import starts
 from workloads.tables.table import Column, as_mask, matching
 from workloads.tables.where import loose_numbers
@@ -71,8 +70,9 @@ def logged_tries(
     sized: Log, timed: Log, asked: Asked, reading: Reading, values: Floats, unit: str | None
 ) -> Logged | None:
     """`values` are the reading's, in `unit`. The logs differ only in the `unit` key."""
-    assert reading.rows is not None
     server = _server_column(timed, asked.server)
+    if len(reading.values) < MIN_VALUES or (timed.format and not timed.format.queueing):
+        return None
     failed, whole = _failures(sized), reading
     outdated = _on_the_clock(timed, asked)
     if failed.any():
@@ -83,8 +83,6 @@ def logged_tries(
                 t for t in reading.notes + reading.warnings if t not in whole.notes + whole.warnings
             ]
     spent = _on_each_row(timed, whole, whole.values * (values.sum() / reading.values.sum()))
-    if len(reading.values) < MIN_VALUES:
-        return None
     return replace(_tries(timed, asked, spent, failed, server, unit), outdated=tuple(outdated))
 
 
@@ -160,8 +158,7 @@ def _on_each_row(log: Log, reading: Reading, values: Floats) -> Floats:
 def _failures(log: Log) -> Flags:
     """The rows whose requests failed, unless the user keeps them or they are only a guess."""
     skipped = log.source.failed == "skip" if log.source.failed else log.format is not None
-    signs = [rows for _, rows in failure_signs(log)] if skipped else []
-    return np.asarray(np.logical_or.reduce([np.zeros(len(log.table.rows), bool), *signs]))
+    return failed_rows(log) & skipped
 
 
 def _gave_up(log: Log) -> Flags:
@@ -193,7 +190,9 @@ def _starts(
     values = reading.values
     tick = next((t for t in _TICKS if np.abs(values - np.rint(values / t) * t).max() < 1e-6), 0.0)
     second = 1 / SECONDS[unit] if unit and reading.unit else 1.0
-    coarse = tick * second * _TICKS_IN_A_LATENCY > np.nanmedian(spent)
+    # In a backlog most latencies span many seconds, though the runtimes don't.
+    short = np.quantile(spent[spent > 0], 0.01 if tick >= 0.1 else 0.5)
+    coarse = tick * second * _TICKS_IN_A_LATENCY > short
     ordered = at_end and np.mean(np.diff(values) < 0) < 0.001
     clock = Clock(tick * second, bool(coarse), at_end, bool(ordered))
     spent = spent[log.table.rows.searchsorted(reading.rows)]  # type: ignore[arg-type]

@@ -60,5 +60,6 @@ def _rising(arrivals: Floats, latencies: Floats) -> list[str]:
     return [
         f"latencies rise with the load: the median is {duration_text(low, 3)} with up to {few} "
         f"other requests in progress, and {duration_text(high, 3)} with {many} or more. They "
-        "probably include queueing, so they overstate the runtimes; measure at a lower load"
+        "probably include queueing, so they overstate the runtimes; measure at a lower load, or "
+        "have `fit` take it out with --servers and --slots"
     ]

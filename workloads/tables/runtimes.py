@@ -27,7 +27,7 @@ from workloads.tables.where import commonest, loose_numbers
 
 QUEUEING = (
     "logged latencies include any queueing, so as runtimes they count it twice; "
-    "measure at a low load"
+    "measure at a low load, or have `fit` take it out with --servers and --slots"
 )
 _MANY = 0.05
 _SIGNS_OF_FAILURE = {
@@ -55,7 +55,7 @@ def runtimes(log: Log, wanted: str | int | None) -> Reading:
     if lapse:
         unit = lapse.table.units.get(lapse.name)
 
-    absent, failed = column.among([""] if lapse else log.missing), _failed(log)
+    absent, failed = column.among([""] if lapse else log.missing), failed_rows(log)
     # In a plain table, failures are only a guess.
     skips = log.source.failed == "skip" if log.source.failed else form is not None
     left_out = absent | (failed & skips)
@@ -98,7 +98,7 @@ def runtimes(log: Log, wanted: str | int | None) -> Reading:
     ).told(notes, warnings)
 
 
-def _rules(log: Log) -> list[tuple[Column, Mask]]:
+def failure_signs(log: Log) -> list[tuple[Column, Mask]]:
     """Each column that can show a failure, and the rows where it does."""
     rules = (
         log.format.failed
@@ -114,13 +114,13 @@ def _rules(log: Log) -> list[tuple[Column, Mask]]:
     return [(c, matching(c.text(), f"(?i){pattern}")) for c, pattern in found if c]
 
 
-def _failed(log: Log) -> Mask:
+def failed_rows(log: Log) -> Mask:
     none = np.zeros(len(log.table.rows), np.bool_)
-    return np.asarray(np.logical_or.reduce([none, *(rows for _, rows in _rules(log))]))
+    return np.asarray(np.logical_or.reduce([none, *(rows for _, rows in failure_signs(log))]))
 
 
 def _causes(log: Log) -> str:
-    column, rows = max(_rules(log), key=lambda rule: int(rule[1].sum()))
+    column, rows = max(failure_signs(log), key=lambda rule: int(rule[1].sum()))
     if column.name.endswith(("success", "expected_response")):
         column = log.table.get("responseCode") or log.table.get("status") or column
     return f"{column.name} {commonest(column.text().filter(rows), 3)}"

@@ -31,7 +31,7 @@ def reconstruct(log: Tries, setup: Setup) -> Findings:
         )
     runtimes = Measurements.of(times * setup.speed_at(tries), None, ~tries.served)
     waiting = max(1 - times.sum() / tries.latency.sum(), 0.0)
-    return Findings(log, setup, "exact", runtimes, float(waiting), warnings=warnings)
+    return Findings(log, setup, "exact", runtimes, float(waiting), used.slots, warnings=warnings)
 
 
 def _least(log: Tries) -> float:

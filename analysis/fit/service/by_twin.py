@@ -108,8 +108,8 @@ def _doubts(
     finer = "A log with each request's server and times in ms would settle it"
     if load > _BUSIEST:
         return [
-            f"the log can't decide the runtimes: the servers were overloaded or nearly so, and "
-            f"their latencies are mostly waiting. {finer}, and so would a quieter one"
+            "the log can't decide the runtimes: with these slots the servers were overloaded or "
+            f"nearly so, and latencies are mostly waiting. {finer}, and so would a quieter one"
         ]
     if waiting < _MOST_UNSEEN:
         return []

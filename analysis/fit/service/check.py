@@ -44,11 +44,14 @@ class Check:
 
     @property
     def differing(self) -> list[str]:
-        """The figures whose gap is large, and more than chance gives."""
+        """The figures whose gap is large, and more than chance or the log's rounding gives."""
+        steps = np.diff(np.unique(self.logged.round(12)))
+        rounding = dict.fromkeys(_LEVELS, steps.min() if len(steps) else 0)
         return [
             name
             for name, (log, twin, chance) in self.figures.items()
-            if abs(twin - log) > max(_TOLERANCES.get(name, _TOLERANCE) * log, _SIGMAS * chance)
+            if abs(twin - log) - rounding.get(name, 0)
+            > max(_TOLERANCES.get(name, _TOLERANCE) * log, _SIGMAS * chance)
         ]
 
     def texts(self, name: str) -> tuple[str, str, str]:
@@ -69,10 +72,13 @@ class Check:
 
     def warnings(self) -> list[str]:
         fewer = (
-            "The servers may have fewer slots, share a processor or slow down in spells, or the "
-            "log may be a sample of their requests"
+            "The servers may have fewer slots, differ in speed, share a processor or slow down in "
+            "spells, or the log may be a sample of their requests"
         )
-        more = "The servers may have more slots or a better balancer, or clients may take turns"
+        more = (
+            "The servers may have more slots or a better balancer, or share a processor, or the "
+            "clients may wait for each answer before they send again"
+        )
         found = []
         if self.differing:
             name = self.differing[0]

@@ -119,7 +119,7 @@ def _excess(tries: Tries, times: Floats, slots: int) -> tuple[float, float]:
 
 
 def slots_shown(tries: Tries, sharing: bool = False) -> Trial:
-    """The slots that explain the log best. Unless it is `queued`, more would do as well."""
+    """The slots that explain the log best. Unless it is `queued`, they are the most ever used."""
     most = int(tries.found.max()) + 1
     tried = cache(lambda slots: trial(tries, slots, sharing))
 
@@ -128,5 +128,5 @@ def slots_shown(tries: Tries, sharing: bool = False) -> Trial:
 
     best = min(bisect_left(range(1, most + 1), True, key=enough) + 1, most)
     if best > 1 and not tried(best - 1).too_few:
-        return min(tried(best - 1), tried(best), key=lambda each: abs(each.excess))
-    return tried(best)
+        best = min(best - 1, best, key=lambda slots: abs(tried(slots).excess))
+    return tried(best if tried(best).queued else most)

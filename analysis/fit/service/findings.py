@@ -19,6 +19,8 @@ class Findings:
     """At speed 1. None if the requests' logged latencies will do."""
     waiting: float = 0.0
     """The share of the logged time that was taken out."""
+    slots: int | None = None
+    """Those that the log shows, where the runtimes rest on them and not on the setup's."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """Both are sentences without their full stops."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.fit.service import exact
-from analysis.fit.service.recovery import is_exact, odd_speeds
+from analysis.fit.service.recovery import guess_at_slots, is_exact, odd_speeds
 from analysis.fit.service.replicas import speeds_of
 from workloads.fitting.tries import Tries
 from workloads.phrases import counted
@@ -17,15 +17,14 @@ def hints(log: Tries) -> tuple[list[str], list[str]]:
     count = len(log.names)
     if not 0 < count <= _MOST_NAMES * len(log):
         return [], []
-    told, slots = f"the log names {counted(count, 'server')}", "N"
+    told, slots = f"the log names {counted(count, 'server')}", ""
     times = log.latency
     if is_exact(log) and (shown := exact.slots_shown(log)).explains:
         told += f", with {counted(shown.slots, 'slot')} each" + " or more" * (not shown.queued)
-        slots = str(shown.slots) if shown.queued else slots
+        slots = f" --slots {shown.slots}" * shown.queued
         times = exact.runtimes(log, shown.slots)
-    else:
-        told += f", with {log.found.mean() + 1:.2g} requests at each on average"
-    notes = [f"{told}; --servers {count} --slots {slots} writes a whole scenario for them"]
+    told += f"; --servers {count}{slots} writes a scenario without the queueing"
+    notes = [told if slots else f"{told}, if you also {guess_at_slots(log)}"]
     usable = log.served & (times > 0)
     speeds = speeds_of(log.server[usable], np.log(times[usable]), np.ones(usable.sum()), count)
     if not speeds:

@@ -181,14 +181,15 @@ def _deconvolved(
             made = np.bincount(place[rows & (crowd == each)], minlength=bins)
             chances.append(np.pad(table, ((0, 0), (0, 1)), constant_values=endless)[made > 0])
             counts.append(trust[each] * made[made > 0])
-    chance, count = np.vstack(chances), np.concatenate(counts)
+    # Even a latency that is shorter than all of the twin's waits must be possible.
+    chance, count = np.vstack(chances) + 1e-12, np.concatenate(counts)
 
     plain = np.append(sizes, len(outlasting)) / (len(seen) + len(outlasting))
     former = np.bincount(edges.searchsorted(start), minlength=bins + 1) / len(start)
     favoured = np.interp(np.append(runtime, np.inf), *favour) if favour else 1.0
     weights = ((1 - _FRESH) * former + _FRESH * plain) * favoured
     for _ in range(_STEPS):
-        weights = weights * ((count / np.maximum(chance @ weights, 1e-12)) @ chance)
+        weights = weights * ((count / (chance @ weights)) @ chance)
         weights = np.where(weights > 1e-30, weights / weights.sum(), 0)
     weights = weights / favoured
 

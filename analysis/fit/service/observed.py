@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.fit.service.findings import Findings
 from analysis.fit.service.hints import hints
-from analysis.fit.service.recovery import as_they_are, recover
+from analysis.fit.service.recovery import as_they_are, is_exact, recover
 from analysis.fit.service.setup import Given, Setup, Twin
 from workloads.fitting.columns import Observations
 from workloads.fitting.tries import Ending
@@ -22,16 +22,17 @@ def without_queueing(
     if logged is None or observed.runtimes is None:
         if given and observed.runtimes and not of_a_run:
             told = (
-                "no queueing was taken out. That takes one copy of each request, and arrival "
-                "times or a rate in a known unit"
+                "no queueing was taken out. That takes latencies of one copy of each request, and "
+                "arrival times or a rate in a known unit"
             )
             observed = replace(observed, notes=[*observed.notes, told])
         return observed, None
     if given is None:
         return _by_try(observed), None
     found = recover(logged, observed.runtimes, given, twin, observed.unit)
+    outdated = logged.outdated if given.slots or is_exact(found.log) else ()
     notes, warnings = (
-        [each for each in told if each not in logged.outdated]
+        [each for each in told if each not in outdated]
         for told in (observed.notes, observed.warnings)
     )
     return replace(

@@ -24,6 +24,7 @@ _MOST_ATTEMPTS = 10
 _SAME_MEAN, _SAME_TAIL = 0.01, 0.02
 _SLOW_ERRORS = 0.03
 _LISTED = 5
+_TICKS_FOR_A_GUESS = 10
 
 
 def recover(
@@ -33,7 +34,10 @@ def recover(
     count, slots, balancer = given.count, given.slots, given.balancer
     log, warnings = _named_alike(logged.tries, count)
     notes = []
-    if slots is None and is_exact(log):
+    if slots is None and not is_exact(log):
+        told = "the log can't show the slots, so the scenario has 1, and the queueing is left in"
+        return Findings(log, given.setup, warnings=[*warnings, f"{told}; {guess_at_slots(log)}"])
+    if slots is None:
         shown = exact.slots_shown(log)
         slots = shown.slots
         told = f"the log shows {counted(slots, 'slot')} on each server"
@@ -43,7 +47,7 @@ def recover(
             warnings.append(f"{told} or more, as no request waited; give the number with --slots")
     setup = Setup(
         count,
-        slots or 1,
+        slots,
         balancer=balancer or Balancer.RANDOM,
         attempts=min(int(np.bincount(log.job).max()), _MOST_ATTEMPTS),
         timeout=logged.timeout,
@@ -54,8 +58,9 @@ def recover(
         found, choice = reconstruct(log, setup), None
         if balancer is None and shows_picks(log, setup):
             runtimes = _for_the_twin(found)
-            choice = by_picks(log, found.setup, lambda s: replay.log(s, runtimes, SCOUTING_JOBS))
-            found = replace(found, setup=choice.setup)
+            logged_by = replace(found.setup, slots=found.slots or setup.slots)
+            choice = by_picks(log, logged_by, lambda s: replay.log(s, runtimes, SCOUTING_JOBS))
+            found = replace(found, setup=replace(choice.setup, slots=found.setup.slots))
     else:
         found, choice = infer(log, setup, replay, balancer is None, unit)
     if found.runtimes is None:
@@ -74,6 +79,15 @@ def recover(
 
 def is_exact(log: Tries) -> bool:
     return bool(log.names) and not log.clock.coarse
+
+
+def guess_at_slots(log: Tries) -> str:
+    """What to give as --slots, for a log whose times can't settle it."""
+    if log.names and log.clock.tick < _TICKS_FOR_A_GUESS * np.median(log.latency):
+        shown = exact.slots_shown(log)
+        if shown.queued:
+            return f"give --slots, which may be {shown.slots}"
+    return "give --slots"
 
 
 def as_they_are(log: Tries, setup: Setup) -> Measurements:
@@ -118,7 +132,10 @@ def _alike(runtimes: Measurements, latencies: Measurements) -> bool:
 
 def _on_the_method(found: Findings, log: Tries) -> str:
     if found.method == "kept":
-        return "the log shows no queueing that matters, so its latencies are taken as runtimes"
+        return (
+            "the log shows no queueing that matters, so its latencies are taken as runtimes. A "
+            "small sample of a busy log would look the same, so check the load below"
+        )
     waiting = f"{found.waiting:.1%} of the logged time was waiting, and was taken out"
     if found.method == "exact":
         return f"{waiting}. Each request's wait follows from its server's earlier requests"

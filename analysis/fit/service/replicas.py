@@ -22,11 +22,15 @@ def speeds_of(server: Ints, logs: Floats, weights: Floats, count: int) -> tuple[
     known = seen >= _FEWEST
     if known.sum() < 2:
         return None
-    means = np.bincount(server, weights * logs, count) / np.maximum(seen, 1e-300)
-    spread = np.sqrt(np.average((logs - means[server]) ** 2, weights=weights))
-    apart = means - median_low(means[known])
-    chance = spread * np.sqrt(1 / np.maximum(seen, 1) + 1 / np.median(seen[known]))
-    odd = known & (np.abs(apart) > np.maximum(_SLOWER, _SIGMAS * chance))
+    # A few stalls on one server mustn't pass for slowness, so the test leaves the extremes out.
+    tame = logs.clip(*np.quantile(logs, [0.1, 0.9]))
+    means, tamed = (
+        np.bincount(server, weights * x, count) / seen.clip(1e-300) for x in (logs, tame)
+    )
+    spread = np.sqrt(np.average((tame - tamed[server]) ** 2, weights=weights))
+    chance = spread * np.sqrt(1 / seen.clip(1) + 1 / np.median(seen[known]))
+    odd = known & (np.abs(means - median_low(means[known])) > _SLOWER)
+    odd &= np.abs(tamed - median_low(tamed[known])) > _SIGMAS * chance
     if not odd.any():
         return None
     usual = np.average(means[~odd], weights=seen[~odd])

@@ -12,6 +12,7 @@ from workloads.fitting.tries import Tries
 from workloads.streams import Floats
 
 _PIECES = 8
+_MANY = 100
 _BUSIEST = 0.85
 _TURNS_IN_A_WINDOW = 16
 _TICKS_IN_A_WINDOW = 4
@@ -21,7 +22,9 @@ def ranks(values: Floats, tries: Tries) -> Floats:
     """Ranks about their server's mean, so that neither a heavy tail nor a slow server counts."""
     _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
     rank = (counts.cumsum() - counts / 2)[place]
-    means = np.bincount(tries.server, rank) / np.maximum(np.bincount(tries.server), 1)
+    seen = np.bincount(tries.server)
+    # Each rank pulls the mean of a few, which would pass for a correlation below 0.
+    means = np.where(seen >= _MANY, np.bincount(tries.server, rank) / seen.clip(1), len(rank) / 2)
     return np.asarray(rank - means[tries.server])
 
 
@@ -56,7 +59,7 @@ def _peak(tries: Tries, servers: int) -> float:
 
 
 def _centred(values: Floats) -> Floats:
-    return values - values.mean()
+    return np.asarray(values - values.mean())
 
 
 def _rotation(tries: Tries, servers: int) -> float:

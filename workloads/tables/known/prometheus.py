@@ -184,7 +184,8 @@ def _on_kind(kind: Kind, rate: float) -> tuple[str, ...]:
         ),
         Kind.UNKNOWN: (
             "the values may be counts or rates, so the file gives no rate of requests. If the "
-            f"query was rate(), that is {pace}. For a file that shows it, {QUERY}"
+            f"query was rate(), that is {pace}, which `fit` takes as --rate. For a file that "
+            f"shows it, {QUERY}"
         ),
     }
     return (told[kind],) if kind in told and rate > 0 else ()
