@@ -60,8 +60,8 @@ def _checked(log: Tries, setup: Setup) -> tuple[exact.Trial, Setup, list[str]]:
         return shared, replace(setup, slots=shared.slots, sharing=True), [
             f"no number of slots explains the log, but requests that share "
             f"{counted(shared.slots, 'processor')} on each server do. The scenario has that in "
-            "place of your slots. A lock or a shared database can look alike and behave otherwise "
-            "at another load, so confirm it with a quiet log"
+            "place of your slots. But the log can't decide it: it may be a sample, and a lock or a "
+            "shared database looks alike too. Confirm it with a whole log from a quiet time"
         ]  # fmt: skip
     used = shown if given.too_few else given
     left = "rise with the queue" if used.rising else "resemble their neighbours'"
