@@ -16,6 +16,7 @@ from workloads.distributions.empirical import Measured
 from workloads.schema import Kinds, Section, keyword
 from workloads.tables import TableFile
 from workloads.units import (
+    BareKeys,
     Dimension,
     Logarithm,
     ScaledBy,
@@ -93,7 +94,13 @@ class _Survey:
             value = data[key]
             if any(isinstance(m, TimesFirst) for m in marks) and isinstance(value, list | tuple):
                 value = [pair[:1] if isinstance(pair, list | tuple) else () for pair in value]
-            self.value(next(filter(_is_content, marks), None), value, here)
+            content = next(filter(_is_content, marks), None)
+            bare = next((mark.keys for mark in marks if isinstance(mark, BareKeys)), None)
+            if bare is not None and isinstance(value, Mapping):
+                for name in (name for name in value if name not in bare):
+                    self.value(content, value[name], here.down(name))
+            else:
+                self.value(content, value, here)
 
     def value(self, content: Any, data: Any, place: _Place) -> None:
         if isinstance(data, list | tuple):

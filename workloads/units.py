@@ -108,6 +108,13 @@ class Logarithm:
     instead: str
 
 
+@dataclass(frozen=True)
+class BareKeys:
+    """Marks a mapping of times, in which these keys hold bare numbers."""
+
+    keys: tuple[str, ...]
+
+
 class TimesFirst:
     """Marks a list of pairs, in each of which only the first number is a time."""
 

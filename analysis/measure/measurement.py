@@ -55,6 +55,26 @@ _NO_VARIANCE = 2.0
 
 
 @dataclass(frozen=True)
+class Doubts:
+    """What spoils the intervals of a run, beyond what each sees for itself."""
+
+    of_tail: dict[str, str] = field(default_factory=dict)
+    """By usual metric."""
+    of_run: str | None = None
+    of_system: str | None = None
+    stationary: bool = True
+
+    def cast_on(self, metric: str, estimate: Estimate) -> Estimate:
+        doubt = self.of_tail.get(_likeness(metric)) or estimate.doubt
+        if doubt != HEAVY_TAIL:  # No longer run cures that one, so it is the one to report.
+            doubt = self.of_run or doubt
+        doubt = self.of_system or doubt
+        if doubt == TOO_FEW and not self.stationary:
+            doubt = NO_STEADY_STATE
+        return estimate.doubted(doubt) if doubt and isfinite(estimate.value) else estimate
+
+
+@dataclass(frozen=True)
 class Measurement:
     """Estimates over the window of a run of `jobs` jobs."""
 
@@ -67,6 +87,8 @@ class Measurement:
     memory: Memory | None = None
     more: tuple[str, ...] = ()
     """The metrics that it has beyond the usual ones."""
+    long_jobs: LongJobs | None = field(default=None, compare=False)
+    doubts: Doubts = field(default_factory=Doubts)
 
     def of(self, metric: str, job_class: str | None = None) -> Estimate:
         return self.estimates.get((metric, job_class), UNKNOWN)
@@ -138,18 +160,11 @@ def measure(
     estimates["utilisation", None] = _utilisation(jobs, window, cancelling, premises.slots)
 
     trending = premises.stationary and _unsettled(values, window, len(jobs), premises.tolerance)
-    doubts = _tail_doubts(costs, premises)
     everywhere = UNFINISHED if len(completed) < len(outcomes) else TRENDING if trending else None
-    for key, estimate in estimates.items():
-        doubt = doubts.get(_likeness(key[0])) or estimate.doubt
-        if doubt != HEAVY_TAIL:  # No longer run cures that one, so it is the one to report.
-            doubt = everywhere or doubt
-        doubt = premises.doubt or doubt
-        if doubt == TOO_FEW and not premises.stationary:
-            doubt = NO_STEADY_STATE
-        if doubt and isfinite(estimate.value):
-            estimates[key] = estimate.doubted(doubt)
-    return Measurement(len(jobs), jobs.class_names, estimates, curve, trending, memory, tuple(more))
+    doubts = Doubts(_tail_doubts(costs, premises), everywhere, premises.doubt, premises.stationary)
+    estimates = {key: doubts.cast_on(key[0], estimate) for key, estimate in estimates.items()}
+    found = estimates, curve, trending, memory, tuple(more), long_jobs, doubts
+    return Measurement(len(jobs), jobs.class_names, *found)
 
 
 def _further(

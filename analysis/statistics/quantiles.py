@@ -5,7 +5,7 @@ from math import ceil, isfinite, log, log1p, sqrt
 
 import numpy as np
 
-from analysis.statistics.estimate import UNKNOWN, Estimate, critical
+from analysis.statistics.estimate import CONFIDENCE, UNKNOWN, Estimate, critical
 from analysis.statistics.long_jobs import MOST_MISSED, LongJobs
 from analysis.statistics.means import FEWEST_BATCHES, TOO_FEW, mean_of
 from analysis.statistics.memory import Memory, caution, longest
@@ -23,6 +23,7 @@ def quantile_of(
     memory: Memory | None = None,
     long_jobs: LongJobs | None = None,
     body: Estimate | None = None,
+    confidence: float = CONFIDENCE,
 ) -> Estimate:
     """The q-quantile of a stationary series. Pass it `ordered`, and its `body`, if at hand.
 
@@ -52,7 +53,7 @@ def quantile_of(
     few = clusters < FEWEST_CLUSTERS
     if few:
         error = clusters**-0.5
-    reach = critical(share.degrees) * error
+    reach = critical(share.degrees, confidence) * error
     low = _beyond(ordered, tail * (1 + reach))
     ample = clusters / FEWEST_CLUSTERS
     if memory:  # Whether to doubt is better left to what doesn't depend on this run's luck.

@@ -12,6 +12,7 @@ from dispatcher.system import System
 from dispatcher.variants import is_stationary
 from testbed.scenario import baselines
 from testbed.scenario.checking import checked
+from testbed.scenario.objectives import Objectives
 from workloads.phrases import duration_text
 from workloads.quantities import add_units
 from workloads.schema import Section, keyword
@@ -133,6 +134,8 @@ class Scenario(System):
     run: Run = Field(default_factory=Run)
     baseline: dict[str, Any] | None = None
     """What to give the gain against: a policy, or keys to change, as in `{policy.d: 1}`."""
+    objectives: Objectives | None = None
+    """Limits to judge the figures by, as in `{p99: 1s, reliability: 0.999}`."""
 
     _baseline_sections: dict[str, Any] | None = None
 

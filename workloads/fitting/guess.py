@@ -26,7 +26,6 @@ from workloads.tables.times import clock_of, seconds
 from workloads.tables.units import unit_in_name
 
 
-
 def guess(log: Log, names: list[str], gaps: bool) -> tuple[list[str], str | None]:
     """The column of runtimes and that of arrivals, among `names`."""
     if gaps and len(names) == 1:
