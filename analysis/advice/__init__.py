@@ -8,9 +8,10 @@ from analysis.advice.judgement import Advice, judge, with_loads
 from analysis.advice.options import options_for
 from analysis.advice.output import as_json
 from analysis.advice.runtime_model import second_opinion
-from analysis.advice.safety import judge_safely, safer_retries
+from analysis.advice.safety import can_storm, judge_safely, safer_retries
 from analysis.advice.survival import survival
 from analysis.advice.targets import target_for
+from analysis.advice.timeouts import retry_search
 
 __all__ = [
     "MORE_TRAFFIC",
@@ -19,10 +20,12 @@ __all__ = [
     "Goal",
     "Simulated",
     "as_json",
+    "can_storm",
     "delay_search",
     "judge",
     "judge_safely",
     "options_for",
+    "retry_search",
     "safer_retries",
     "second_opinion",
     "survival",

@@ -60,8 +60,14 @@ def dead_replica(system: System, seen: Seen) -> Condition | None:
     )
 
 
-def demands(goal: Goal, system: System, headroom: bool) -> Iterator[Condition]:
-    """Where a winner must recover from a burst too. Beyond load 1 nobody is asked to."""
+def demands(
+    goal: Goal, system: System, headroom: bool, times_out: bool = False
+) -> Iterator[Condition]:
+    """Where a winner must recover from a burst too. Beyond load 1 nobody is asked to.
+
+    One that `times_out` and retries moves a dead replica's jobs to the others, where a storm would
+    fail them all.
+    """
     headroom = headroom and goal.headroom > 0 and system.load * (1 + goal.headroom) < 1
     if headroom and (busier := more_traffic(system, goal.headroom)):
         yield busier
@@ -69,3 +75,8 @@ def demands(goal: Goal, system: System, headroom: bool) -> Iterator[Condition]:
         yield other
         if headroom and (busier := more_traffic(other.system, goal.headroom)):
             yield Condition(other.code, other.phrase, busier.system)
+    if times_out and goal.headroom > 0:
+        if dead := dead_replica(system, "refused"):
+            yield dead
+        if goal.any_servers and dead and (other := other_cancelling(dead.system)):
+            yield Condition(other.code, other.phrase, other.system)

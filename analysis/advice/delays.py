@@ -93,15 +93,20 @@ def delay_search(system: System, kinds: list[str], max_copies: int) -> DelaySear
     return DelaySearch(system, max_copies, at_once=not blind, keys=keys, budgets=_BUDGETS)
 
 
-def _outlasted(evaluator: Evaluator, plain: System) -> Floats:
-    """By the responses of one shard's first attempts, or by runtimes if those never settle."""
+def lone_responses(evaluator: Evaluator, plain: System) -> Floats:
+    """Of one shard's first attempts, in order, with no time-out. Empty if they never settle."""
+    if not plain.load < 1:
+        return np.empty(0)
     lone = plain.model_copy(update={"retry": None, "fanout": None})
     if has_loads(plain) or plain.fanout:
         lone = at_load(lone, plain.load)
-    if plain.load < 1:
-        responses = evaluator.run(lone, evaluator.short_run(lone), to_the_end=True).jobs.response
-        responses = responses[responses < plain.patience]
-        if len(responses):
-            return np.asarray(np.quantile(responses, 1 - _HEDGED))
+    return evaluator.responses(lone)
+
+
+def _outlasted(evaluator: Evaluator, plain: System) -> Floats:
+    """By lone responses, or by runtimes if there are none."""
+    responses = lone_responses(evaluator, plain)
+    if len(responses := responses[responses < plain.patience]):
+        return np.asarray(np.quantile(responses, 1 - _HEDGED))
     work: Floats = plain.workload.runtimes().exceeded(_HEDGED)
     return work / fmean(plain.servers.speed_list)

@@ -27,6 +27,7 @@ from analysis.statistics.estimate import exactly
 from analysis.traces.tables import Jobs
 from dispatcher.system import System
 from dispatcher.variants import drops_jobs, is_scheduled, shrunk, with_servers
+from workloads.streams import Floats
 
 T = TypeVar("T")
 
@@ -116,6 +117,7 @@ class Evaluator:
     _forecasts: dict[str, Forecast] = field(default_factory=dict, init=False)
     _stabilities: dict[str, Stability] = field(default_factory=dict, init=False)
     _figures: dict[tuple[str, int], Assessment] = field(default_factory=dict, init=False)
+    _responses: dict[str, Floats] = field(default_factory=dict, init=False)
 
     def each(self, tasks: Iterable[Callable[[], T]]) -> list[T]:
         """The results of independent tasks. Only the first may change things."""
@@ -186,6 +188,13 @@ class Evaluator:
         if small is not system:
             self.shrank_to = small.servers.count
         return self.twin(small, int(min(jobs, self.most_jobs)), to_the_end)
+
+    def responses(self, system: System) -> Floats:
+        """Of the jobs that complete in a short run, in order."""
+        if (key := repr(system)) not in self._responses:
+            found = self.run(system, self.short_run(system), to_the_end=True).jobs.response
+            self._responses[key] = np.sort(found[np.isfinite(found)])
+        return self._responses[key]
 
     def figures(self, system: System, length: int) -> Assessment:
         """Exact ones if there are any, and else the twin's."""

@@ -70,6 +70,11 @@ class Goal:
         return level_of(self.metric)
 
     @property
+    def counts_failures(self) -> bool:
+        """Whether an option can win by saving jobs that would fail."""
+        return self.min_reliability is not None
+
+    @property
     def quantity(self) -> str:
         """What the metric is a figure of."""
         return found.quantity if (found := metric_of(self.metric)) else "response"

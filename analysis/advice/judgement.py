@@ -9,6 +9,7 @@ from functools import partial
 from math import inf, isnan
 
 from analysis.advice.delays import DelaySearch
+from analysis.advice.dropping import gives_up_more
 from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator
 from analysis.advice.options import Option, distinct
 from analysis.advice.ranking import (
@@ -23,6 +24,7 @@ from analysis.advice.ranking import (
 )
 from analysis.advice.stability import Load, quick_limit, searched_limit
 from analysis.advice.threshold import Threshold, find_threshold
+from analysis.advice.timeouts import RetrySearch
 from analysis.stability import Stability
 from analysis.stability.assessment import UNTESTED
 from analysis.statistics.estimate import exactly
@@ -40,6 +42,7 @@ _OVERTIME = ((3, 120, 40), (2, 200, 100), (2, 200, 100))
 _GLANCE = 6
 """The short runs that a leader gets in a rough look."""
 _SEARCH_WORK = 3
+_NEARLY = 30
 
 
 @dataclass(frozen=True)
@@ -77,12 +80,39 @@ def glance(evaluator: Evaluator, options: list[Option]) -> Advice:
     return Advice(entries, plain, choose(contenders(evaluator, entries), plain), [], [], False)
 
 
-def judge(evaluator: Evaluator, options: list[Option], search: DelaySearch | None = None) -> Advice:
-    """Rank options, of which the first has no spare copies, and the hedges that a search finds."""
+def judge(
+    evaluator: Evaluator,
+    options: list[Option],
+    search: DelaySearch | None = None,
+    retries: RetrySearch | None = None,
+) -> Advice:
+    """Rank options, of which the first has no spare copies, and those that the searches find."""
     if search:
         options = distinct([*options, *search.grid(evaluator, options[0].system)])
     entries = first_looks(evaluator, options)
+    if retries:
+        entries += _retrying(evaluator, retries, entries)
     return settle(evaluator, entries, entries[0], search)
+
+
+def new_looks(evaluator: Evaluator, entries: list[Entry], options: list[Option]) -> list[Entry]:
+    """At those that are new. They get their trials only if they would win."""
+    known = [entry.option for entry in entries]
+    return first_looks(evaluator, distinct(known + options)[len(known) :], UNTESTED)
+
+
+def _retrying(evaluator: Evaluator, search: RetrySearch, entries: list[Entry]) -> list[Entry]:
+    """Tries aren't quite independent, so one that just fails too many jobs gets another attempt."""
+    goal, plain = evaluator.goal, entries[0].found
+    found = new_looks(evaluator, entries, search.grid(evaluator))
+    near = [
+        option
+        for entry in found
+        if gives_up_more(goal, entry.found, plain)
+        and not gives_up_more(goal, entry.found, plain, _NEARLY)
+        for option in search.persistent(entry.option)
+    ]
+    return found + new_looks(evaluator, entries + found, near)
 
 
 def settle(
@@ -143,7 +173,7 @@ def _step(evaluator: Evaluator, search: DelaySearch, entries: list[Entry], plain
         return False
     best = thriftiest(contenders(evaluator, hedges) or hedges)
     if best.excluded:  # A later hedge is cheaper, and less of a danger.
-        best = max(hedges, key=lambda entry: (-entry.option.copies, entry.option.delay))
+        best = max(hedges, key=lambda entry: entry.option.gentleness)
     helps = not best.excluded and (beats(best.ratio) or plain.excluded)
     known = [entry.option for entry in entries]
     near = search.around(best.option, [entry.option for entry in hedges])

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from math import inf
 
+from analysis.advice.dropping import most_given_up
 from analysis.advice.evaluator import TWIN, Evaluator, can_fail
 from analysis.advice.judgement import Advice
 from analysis.advice.options import pick_of, ruled_out
 from analysis.advice.runtime_model import SecondOpinion, described
 from analysis.advice.targets import Target
 from dispatcher.variants import drops_jobs, is_scheduled
+from workloads.phrases import share_text
 
 
 def runtime_model(advice: Advice, second: SecondOpinion | None) -> Iterator[str]:
@@ -63,6 +65,12 @@ def notes(advice: Advice, evaluator: Evaluator, target: Target | None) -> Iterat
         yield (
             f"The twin ran {evaluator.shrank_to:,} of the {system.servers.count:,} servers, at the "
             "same load. The intervals allow for that, which matters at the larger d."
+        )
+    if any(entry.option.timeout and not entry.option.given for entry in advice.entries):
+        share = share_text(most_given_up(evaluator.goal))
+        yield (
+            "A job whose last try times out fails, and has no response. So a new time-out can't "
+            f"win if it fails over {share} of the jobs."
         )
     if drops_jobs(system):
         yield (

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from pydantic import ValidationError
 
-from dispatcher.client_schema import Concurrency
+from dispatcher.client_schema import Concurrency, RetryBudget, Share
 from dispatcher.policies import POLICIES, Policy
 from dispatcher.policies.hedge import Hedge
 from dispatcher.system import System
@@ -18,6 +18,8 @@ from workloads.schema import keyword
 Keys = dict[str, Any]
 
 MAX_COPIES = 10
+RETRY = "retry"
+"""Beside the kinds of policy: one copy at a time, with a time-out."""
 _LADDER = (2, 3, 4, 6, 10, 20, 50, 100)
 _FEW = (2, 4)
 _FRACTIONS = (0.25, 0.5)
@@ -33,6 +35,8 @@ class Option:
     system: System
     given: bool = False
     """Whether it is the scenario's own policy."""
+    tuned: bool = False
+    """Whether its retries are part of it. Otherwise they are those that all options share."""
 
     @property
     def settings(self) -> Keys:
@@ -40,7 +44,7 @@ class Option:
         policy = self.system.policy
         keys = policy.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
         d = policy.model_dump(include={"d"}) if policy.d else {}
-        if isinstance(self.budget, Concurrency):
+        if isinstance(self.budget, Concurrency) and not self.tuned:
             keys["budget"] = self.budget.model_dump()
         section = {"kind": policy.kind} | d | keys
         if self.system.unit:
@@ -48,12 +52,28 @@ class Option:
         return section
 
     @property
+    def retries(self) -> Keys | None:
+        """The `retry` section without defaults, if it is `tuned`."""
+        if not (self.tuned and (retry := self.system.retry)):
+            return None
+        section = retry.model_dump(mode="json", exclude_defaults=True)
+        if retry.budget:
+            section["budget"] = retry.budget.model_dump()
+        if self.system.unit:
+            add_units(System, {"retry": section})
+        return section
+
+    @property
     def name(self) -> str:
         """Without the keys that all options take from the scenario or the target."""
         shared = ("kind", "groups", "view", "pick", "after_failure")
         shown = {key: value for key, value in self.settings.items() if key not in shared}
+        if retries := self.retries:
+            shown |= {key: retries[key] for key in ("timeout", "attempts") if key in retries}
         if isinstance(self.budget, Concurrency):
             shown["budget"] = _places(self.budget)
+        elif isinstance(self.budget, Share):
+            shown["budget"] = self.budget.share
         keys = (f"{key}={_short(value)}" for key, value in shown.items())
         kind = self.system.policy.kind
         return " ".join([pick_of(self.system) if kind == "random" else kind, *keys])
@@ -75,18 +95,43 @@ class Option:
         return policy.delay if isinstance(policy, Hedge) else None
 
     @property
-    def budget(self) -> float | Concurrency | None:
-        """That of a hedge."""
-        policy = self.system.policy
+    def timeout(self) -> float | None:
+        """After which it tries again, if that is part of it."""
+        retry = self.system.retry
+        return retry.timeout if self.tuned and retry and retry.attempts > 1 else None
+
+    @property
+    def budget(self) -> float | RetryBudget | None:
+        """That of a hedge, or of its own retries."""
+        policy, retry = self.system.policy, self.system.retry
+        if self.tuned and retry:
+            return retry.budget
         return policy.budget if isinstance(policy, Hedge) else None
 
+    @property
+    def gentleness(self) -> tuple[int, float]:
+        """Among those with the `same_limits`: fewer copies or attempts, and a longer wait."""
+        most = self.system.attempts if self.tuned else self.copies
+        return -most, self.timeout or self.delay or 0.0
+
     def same_limits(self, other: "Option") -> bool:
-        """Whether both are hedges that differ only in their fixed delay and their copies."""
-        return None not in (self.delay, other.delay) and self.budget == other.budget
+        """Whether they differ only in a fixed delay and copies, or in a time-out and attempts."""
+        hedges = None not in (self.delay, other.delay)
+        retries = self.timeout and other.timeout and self.system.policy == other.system.policy
+        return bool(hedges or retries) and self.budget == other.budget
 
     @property
     def replicates(self) -> bool:
         return has_spare_copies(self.system)
+
+    @property
+    def adds_copies(self) -> bool:
+        """At once, or one after another."""
+        return self.replicates or (self.tuned and self.system.attempts > 1)
+
+    def within(self, system: System) -> System:
+        """This option in another system's place."""
+        return system.model_copy(update={"policy": self.system.policy, "retry": self.system.retry})
 
 
 def _places(budget: Concurrency) -> str:
@@ -187,25 +232,27 @@ def _policy(kind: str) -> type[Policy]:
 
 def tried_kinds(system: System, kinds: Collection[str]) -> list[str]:
     """Those that the user named, or else the usual ones that the system can do."""
+    known = [*FAMILIES, RETRY]
     for kind in kinds:
-        if keyword(kind) not in FAMILIES:
-            raise InputError(f"policy: advise doesn't try '{kind}'; {suggest(kind, FAMILIES)}")
+        if keyword(kind) not in known:
+            raise InputError(f"policy: advise doesn't try '{kind}'; {suggest(kind, known)}")
     named, needed = [keyword(kind) for kind in kinds], system.policy.copies_needed()
     if needed > 1 and set(named) - {"redundancy-d"}:
         raise InputError(f"policy: jobs need {needed} copies, which only redundancy-d can do")
-    return named or [kind for kind in _usual(system) if kind not in ruled_out(system)]
+    usual = [kind for kind in _usual(system) if kind not in ruled_out(system)]
+    return named or usual + [RETRY] * (needed == 1)
 
 
 def options_for(
     system: System, kinds: Collection[str] = (), max_copies: int = MAX_COPIES
 ) -> list[Option]:
-    """One copy first, then the scenario's own policy, then the rest, but for fixed hedges."""
+    """One copy first, then the scenario's own policy, then the rest, but for those to search."""
     needed, central = system.policy.copies_needed(), system.policy.traits().central
     plain: Keys = {"kind": "central-queue", "d": 1} if central else {"kind": "random"}
     if needed > 1:
         plain = {"kind": "redundancy-d", "d": needed, "needed": needed}
     most = min(max_copies + needed - 1, system.widest)
-    tried = tried_kinds(system, kinds)
+    tried = [kind for kind in tried_kinds(system, kinds) if kind != RETRY]
     others = [{"kind": kind} | keys for kind in tried for keys in FAMILIES[kind](system, most)]
     return distinct([*built(system, [plain]), Option(system, given=True), *built(system, others)])
 
@@ -220,12 +267,16 @@ def distinct(options: list[Option]) -> list[Option]:
 
 
 def _identity(option: Option) -> str:
+    return f"{_policy_identity(option)} {option.system.retry!r}"
+
+
+def _policy_identity(option: Option) -> str:
     """Equal for policies that differ only in spelling."""
     policy = option.system.policy
     looks = policy.looks(option.system.widest)
     at_random = pick_of(option.system) == "random" and not policy.traits().central
     if looks == 1 and policy.built_in() and at_random:
-        return option.name if "weights" in option.settings else "random"
+        return repr(option.settings) if "weights" in option.settings else "random"
     return repr(policy.model_dump() | {"d": float(policy.d or looks)})
 
 
@@ -244,3 +295,14 @@ def built(system: System, policies: list[Keys]) -> Iterator[Option]:
         except ValidationError:
             continue
         yield Option(system.model_copy(update={"policy": checked.policy}))  # with its unit
+
+
+def retrying(system: System, retries: list[Keys]) -> Iterator[Option]:
+    """Those of the `retry` sections that make sense in this system."""
+    sections = {key: getattr(system, key) for key in System.model_fields}
+    for keys in retries:
+        try:
+            checked = System.model_validate(sections | {"retry": keys})
+        except ValidationError:
+            continue
+        yield Option(system.model_copy(update={"retry": checked.retry}), tuned=True)

@@ -87,6 +87,7 @@ def _survived(row: Survival) -> Survived:
         "condition": row.condition.code,
         "phrase": row.condition.phrase,
         "collapses": row.collapses,
+        "gives_up": row.gives_up,
         **_assessed(row.found, row.ratio, row.stability),
     }
 
@@ -96,6 +97,7 @@ def _entry(entry: Entry, plain: Entry) -> RankedOption:
     option: RankedOption = {
         "name": entry.option.name,
         "policy": entry.option.settings,
+        "retry": entry.option.retries,
         "given": entry.option.given,
         "replicates": entry.option.replicates,
         "jobs": found.jobs or None,

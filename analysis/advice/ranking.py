@@ -1,11 +1,12 @@
 """The order of the options by what is known so far: who can't win, who ties, and who wins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite, isnan
+from operator import le
 
 from analysis.advice.conditions import Condition, demands
-from analysis.advice.dropping import drops_more, excess_drops
-from analysis.advice.evaluator import APPROXIMATE, UNSTABLE, Assessment, Evaluator
+from analysis.advice.dropping import IF_WRONG, drops_more, excess_drops, gives_up_more
+from analysis.advice.evaluator import APPROXIMATE, UNSTABLE, Assessment, Evaluator, can_fail
 from analysis.advice.options import Option
 from analysis.advice.stability import Load
 from analysis.advice.threshold import Threshold
@@ -102,20 +103,26 @@ def rank(evaluator: Evaluator, entries: list[Entry], plain: Entry) -> list[Entry
         first = choose(contenders(evaluator, ranked), plain)
         if first is None:
             return ranked
-        if first.stability is UNTESTED:
-            first.stability = evaluator.stability(first.option.system)
-        if first.stability.finding == "unstable":
-            first.found = UNSTABLE
-        if first.found.unstable or first.stability.doubt:
-            continue
-        if _is_safe(evaluator, first, plain):
+        if passes_trials(evaluator, first, plain):
             return ranked
-        _rule_out_keener(evaluator, first, ranked, plain)
+        if first.fragile:
+            _rule_out_keener(evaluator, first, ranked, plain)
+
+
+def passes_trials(evaluator: Evaluator, entry: Entry, plain: Entry) -> bool:
+    """Whether it survives what a winner must. If not, the entry says why."""
+    if entry.stability is UNTESTED:
+        entry.stability = evaluator.stability(entry.option.system)
+    if entry.stability.finding == "unstable":
+        entry.found = UNSTABLE
+    return not (entry.found.unstable or entry.stability.doubt) and _is_safe(evaluator, entry, plain)
 
 
 def _is_safe(evaluator: Evaluator, entry: Entry, plain: Entry) -> bool:
-    system, spare = entry.option.system, entry.option.replicates
-    for condition in demands(evaluator.goal, system, headroom=spare):
+    option = entry.option
+    times_out = option.timeout is not None
+    spare = option.replicates or times_out
+    for condition in demands(evaluator.goal, option.system, spare, times_out):
         recovers = evaluator.stability(condition.system).finding == "stable"
         if not recovers or (spare and _does_harm(evaluator, condition, entry, plain)):
             entry.fragile, entry.harmful = condition, recovers
@@ -124,13 +131,22 @@ def _is_safe(evaluator: Evaluator, entry: Entry, plain: Entry) -> bool:
 
 
 def _does_harm(evaluator: Evaluator, condition: Condition, entry: Entry, plain: Entry) -> bool:
-    """Whether it loses to one copy on servers that run on. Full queues can be stable too."""
-    system = condition.system
-    if condition.code != "servers-run-on" or system.rate != entry.option.system.rate:
+    """Whether it loses to one copy on servers that run on. Full queues can be stable too.
+
+    A time-out also does harm wherever it fails more jobs.
+    """
+    system, given = condition.system, entry.option.system
+    runs_on = condition.code == "servers-run-on" and system.rate == given.rate
+    if entry is plain or not (runs_on or entry.option.timeout):
         return False
-    one = system.model_copy(update={"policy": plain.option.system.policy})
     jobs = max(2 * evaluator.short_run(system), _JOBS_FOR_HARM)
-    ours, theirs = (evaluator.figures(each, jobs) for each in (system, one))
+    ours, theirs = (evaluator.figures(s, jobs) for s in (system, plain.option.within(system)))
+    dead = system.servers != given.servers  # which uses up attempts too
+    leeway = IF_WRONG * (IF_WRONG if dead else 1)
+    if entry.option.timeout and gives_up_more(evaluator.goal, ours, theirs, leeway):
+        return True
+    if dead or not runs_on:
+        return False
     if drops_more(evaluator.goal, theirs, ours):
         return False
     ratio = evaluator.ratio(ours, theirs)
@@ -140,16 +156,16 @@ def _does_harm(evaluator: Evaluator, condition: Condition, entry: Entry, plain: 
 def _rule_out_keener(
     evaluator: Evaluator, failed: Entry, ranked: list[Entry], plain: Entry
 ) -> None:
-    """A hedge that goes sooner or further than an unsafe one is spared its own trial."""
+    """An option that goes sooner or further than an unsafe one is spared its own trial."""
     kin = [e for e in ranked if e.option.same_limits(failed.option) and not e.excluded]
     if len(kin) < 2:
         return
-    gentlest = max(kin, key=lambda entry: (-entry.option.copies, entry.option.delay))
+    gentlest = max(kin, key=lambda entry: entry.option.gentleness)
     _is_safe(evaluator, gentlest, plain)
     for unsafe in (entry for entry in (gentlest, failed) if entry.fragile):
         for entry in kin:
-            sooner = (entry.option.delay or 0) <= (unsafe.option.delay or 0)
-            if sooner and entry.option.copies >= unsafe.option.copies and not entry.fragile:
+            keener = all(map(le, entry.option.gentleness, unsafe.option.gentleness))
+            if keener and not entry.fragile:
                 entry.fragile, entry.harmful = unsafe.fragile, unsafe.harmful
 
 
@@ -160,6 +176,7 @@ def _sorted(evaluator: Evaluator, entries: list[Entry], plain: Entry) -> list[En
     allowed = [entry for entry in entries if not entry.excluded]
     if allowed and drops_jobs(plain.option.system):
         _put_success_first(evaluator, allowed)
+    _refuse_new_losses(evaluator, allowed, plain)
 
     def order(entry: Entry) -> tuple[bool, float, int]:
         goal = entry.found.goal.value
@@ -179,6 +196,18 @@ def _put_success_first(evaluator: Evaluator, allowed: list[Entry]) -> None:
             entry.excluded = DROPS_MORE
         elif excess_drops(evaluator.goal, entry.found, surest.found):
             entry.may_drop_more = surest
+
+
+def _refuse_new_losses(evaluator: Evaluator, allowed: list[Entry], plain: Entry) -> None:
+    """A time-out may fail next to none of the jobs that one copy or another option completes."""
+    known = [entry.found for entry in (plain, *allowed) if isfinite(entry.found.reliability.low)]
+    surest = max(known, key=lambda found: found.reliability.low, default=Assessment(UNKNOWN, ""))
+    if not can_fail(plain.option.system):  # even if one copy is unstable
+        surest = replace(surest, reliability=exactly(1))
+    for entry in allowed:
+        new = entry.option.timeout and entry.option.system.retry != plain.option.system.retry
+        if new and gives_up_more(evaluator.goal, entry.found, surest):
+            entry.excluded = DROPS_MORE
 
 
 def _constraints(

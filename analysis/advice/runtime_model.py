@@ -38,7 +38,7 @@ class SecondOpinion:
 
 def second_opinion(evaluator: Evaluator, advice: Advice) -> SecondOpinion | None:
     other = contrast(advice.plain.option.system)
-    if other is None or not advice.featured:
+    if other is None or not (advice.featured or (advice.winner and advice.winner.option.timeout)):
         return None
     workload = {"workload": other.system.workload}
     options = {

@@ -10,6 +10,7 @@ from analysis.results.metrics import short_name
 from analysis.text.changes import size_text
 from analysis.text.figures import amount
 from dispatcher.client_schema import Retry, Share
+from workloads.phrases import share_text, shown
 
 
 def on_collapse(rows: Sequence[Survival]) -> Iterator[str]:
@@ -20,6 +21,10 @@ def on_collapse(rows: Sequence[Survival]) -> Iterator[str]:
     doubted = [row for row in rows[1:] if not row.collapses and row.stability.doubt]
     if doubted:
         yield f"It may not keep up {', or '.join(row.condition.phrase for row in doubted)}."
+    for row in (row for row in rows if row.gives_up and not row.collapses):
+        share = share_text(1 - row.found.reliability.value)
+        yield f"Its time-out FAILS {share} of the jobs {row.condition.phrase}."
+    rows = [row for row in rows if not row.gives_up]
     yield from _on_a_dead_replica(rows)
     # One copy is quick there because it drops jobs, so only the share that succeeds compares.
     rows = [row for row in rows if row.condition.code != "dead-replica"]
@@ -52,6 +57,23 @@ def on_retries(retries: Retry | None) -> Iterator[str]:
             f"First limit the caller's retries to {budget.share:.0%} of its calls: as the scenario "
             "has them, they can keep the service down after a burst, even with one copy. Every "
             f"figure here has retry.budget={budget.share:g}."
+        )
+
+
+def on_storm(advice: Advice) -> Iterator[str]:
+    """Where a proxy's own retries had to go, and what the winner gives up for that."""
+    own, winner = advice.plain, advice.winner
+    if not (own.option.timeout and own.excluded and (own.fragile or own.stability.doubt)):
+        return
+    yield (
+        f"The scenario's own {own.option.name} {own.excluded.text}, and the proxy has no retry "
+        "budget to stop a storm."
+    )
+    if winner and not (winner.option.system.retry and winner.option.system.retry.timeout):
+        limit = shown(own.option.timeout, own.option.system.unit)
+        yield (
+            f"The advice DROPS the scenario's time-out of {limit}. If callers need a limit, give "
+            "it as retry.deadline."
         )
 
 

@@ -13,7 +13,7 @@ from analysis.advice.notes import runtime_model
 from analysis.advice.ranking import DROPS_MORE, Entry, beats, loses, unsettled
 from analysis.advice.runtime_model import SecondOpinion
 from analysis.advice.survival import Survival
-from analysis.advice.survival_wording import on_collapse, on_forgone, on_retries
+from analysis.advice.survival_wording import on_collapse, on_forgone, on_retries, on_storm
 from analysis.results.metrics import short_name
 from analysis.statistics import Estimate
 from analysis.text.changes import change_text
@@ -39,7 +39,7 @@ def answer(
     headline, *rest = _verdict(advice, metric)
     featured = advice.featured if has_loads(advice.plain.option.system) else []
     return [
-        " ".join([headline, *on_collapse(survived), *on_retries(retries)]),
+        " ".join([headline, *on_collapse(survived), *on_retries(retries), *on_storm(advice)]),
         *rest,
         *on_forgone(advice, metric),
         *on_hedging(advice, metric),
@@ -61,6 +61,7 @@ def _verdict(advice: Advice, metric: str) -> Iterator[str]:
     name, value = winner.option.name, f"{short_name(metric)} {_goal(winner, advice, metric)}"
     if winner is not plain:
         lead = "Replicate" if winner.option.replicates else "Don't replicate"
+        lead = "Time out and retry" if winner.option.timeout else lead
         yield f"{lead}: use {name}, with {value}. {_against(winner, advice, metric)}"
     elif len(advice.entries) == 1:
         yield f"Don't replicate: there is nothing else to try here. Keep {name}, with {value}."
@@ -68,7 +69,7 @@ def _verdict(advice: Advice, metric: str) -> Iterator[str]:
         allowed = " allowed" * any(e.excluded and beats(e.ratio) for e in advice.entries)
         claim = "was shown to beat" if advice.ties else "beats"
         yield f"Don't replicate: no option{allowed} {claim} {name}, with {value}."
-    if can_fail(plain.option.system):
+    if can_fail(winner.option.system) or can_fail(plain.option.system):
         shares = (
             f"{share_text(e.found.reliability.value)} under {e.option.name}"
             for e in dict.fromkeys([winner, plain])

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import yaml
 
+from analysis.programs.durations import seconds
 from analysis.programs.program import SHORTEST, Program
 from dispatcher.client_schema import Concurrency, Retry, Share
 from dispatcher.health_schema import Health
@@ -35,11 +36,6 @@ _ADDRESS = "{socket_address: {address: {{WHO_host}}, port_value: {{WHO_port}} }}
 def _typed(name: str, message: str, **keys: Any) -> Keys:
     kind = f"type.googleapis.com/envoy.extensions.{message}"
     return {"name": f"envoy.{name}", "typed_config": {"@type": kind, **keys}}
-
-
-def seconds(time: float) -> str:
-    """A protobuf Duration."""
-    return f"{time:.9f}".rstrip("0").rstrip(".") + "s"
 
 
 def as_yaml(keys: Keys) -> str:
@@ -228,6 +224,13 @@ class Envoy(Program):
                 }
             ]
         return keys
+
+    def pasted(self) -> dict[str, list[str]]:
+        parts = {
+            "In the route's `route:`, beside `cluster:`": self.route(),
+            "In the cluster": self.cluster(),
+        }
+        return {place: as_yaml(keys).splitlines() for place, keys in parts.items() if keys}
 
     def steering(self, drained: Collection[int]) -> str:
         """The file of its endpoints."""

@@ -10,6 +10,9 @@ from servers.faults import drains
 
 SOCKET = "steering-{{listen_port}}.sock"
 """In its scratch folder, and only for its owner."""
+_ERRORS = "conn-failure empty-response junk-response 500 503"
+_IDEMPOTENT = "GET HEAD OPTIONS PUT DELETE"
+"""Left to itself, it repeats a POST too."""
 
 
 class Haproxy(Program):
@@ -50,16 +53,9 @@ class Haproxy(Program):
             "option abortonclose",
             "timeout connect 5s",
             f"timeout client {FOR_EVER}",
+            f"timeout server {FOR_EVER}",
         ]
-        backend = [
-            f"balance {self.balancers[self.balancer]}",
-            "http-reuse always",
-            f"timeout server {self._timeout}",
-            f"retries {self.system.attempts - 1}",
-            *["retry-on all-retryable-errors", "option redispatch 1"] * (self.system.attempts > 1),
-            *self._checks(),
-            *self._servers(),
-        ]
+        backend = ["http-reuse always", *self._backend()]
         steering = [f"stats socket unix@{SOCKET} mode 600 level admin"] * steered
         sections = [
             block("global", ["nbthread 1", "log stdout format raw local0 info", *steering]),
@@ -68,6 +64,24 @@ class Haproxy(Program):
             block("backend testbed", backend),
         ]
         return "\n".join(line for section in sections for line in section) + "\n"
+
+    def pasted(self) -> dict[str, list[str]]:
+        return {"In the backend, with your own addresses": self._addressed(self._backend())}
+
+    def _backend(self) -> list[str]:
+        retrying = [
+            f"retry-on {'all-retryable-errors' if self._timeout else _ERRORS}",
+            "option redispatch 1",
+            f"http-request disable-l7-retry unless {{ method {_IDEMPOTENT} }}",
+        ]
+        return [
+            f"balance {self.balancers[self.balancer]}",
+            *[f"timeout server {self._timeout}"] * bool(self._timeout),
+            f"retries {self.system.attempts - 1}",
+            *retrying * (self.system.attempts > 1),
+            *self._checks(),
+            *self._servers(),
+        ]
 
     def _checks(self) -> list[str]:
         if not (self.system.health and (check := self.system.health.check)):

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from math import isclose
 from typing import ClassVar
 
-from analysis.programs.program import SHORTEST, Program, block
+from analysis.programs.program import FOR_EVER, SHORTEST, Program, block
 from dispatcher.client_schema import Retry
 from dispatcher.health_schema import Eject, Health
 
@@ -56,6 +56,14 @@ class Nginx(Program):
     def template(self, steered: bool = False) -> str:
         return self.steering(())
 
+    def pasted(self) -> dict[str, list[str]]:
+        upstream = self._addressed([self.balancers[self.balancer], *self._servers(())])
+        timeout = [f"proxy_read_timeout {self._timeout};"] * bool(self._timeout)
+        return {
+            "In the upstream, with your own addresses": upstream,
+            "In the location, beside proxy_pass": [*timeout, *self._next_upstream()],
+        }
+
     def steering(self, drained: Collection[int]) -> str:
         """A whole config to reload."""
         upstream = [self.balancers[self.balancer], *self._servers(drained), "keepalive 8192;"]
@@ -63,7 +71,7 @@ class Nginx(Program):
             "proxy_pass http://testbed;",
             "proxy_http_version 1.1;",
             'proxy_set_header Connection "";',
-            f"proxy_read_timeout {self._timeout};",
+            f"proxy_read_timeout {self._timeout or FOR_EVER};",
             *self._next_upstream(),
         ]
         server = ["listen {{listen}} backlog=4096;", *block("location / {", location, "}")]
@@ -96,6 +104,6 @@ class Nginx(Program):
         if self.system.attempts == 1:
             return ["proxy_next_upstream off;"]
         return [
-            "proxy_next_upstream error timeout http_500 http_503;",
+            f"proxy_next_upstream error{' timeout' * bool(self._timeout)} http_500 http_503;",
             f"proxy_next_upstream_tries {self.system.attempts};",
         ]

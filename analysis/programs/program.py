@@ -8,6 +8,7 @@ from collections.abc import Collection
 from math import isclose
 from typing import Any, ClassVar, NoReturn
 
+from analysis.programs.placeholders import filled
 from dispatcher.client_schema import Retry
 from dispatcher.health_schema import Check, Health
 from dispatcher.policies import Policy
@@ -24,6 +25,7 @@ SHORTEST = "shortest"
 MOST_WEIGHT = 256
 FOR_EVER = "24h"
 """A time-out for a program that must have one."""
+_LISTED = 4
 
 _DESCRIBED = {
     SHORTEST: "jsq over all servers",
@@ -73,6 +75,10 @@ class Program(ABC):
     @abstractmethod
     def template(self, steered: bool = False) -> str:
         """A whole config, with placeholders for the addresses. One that is `steered` can drain."""
+
+    @abstractmethod
+    def pasted(self) -> dict[str, list[str]]:
+        """The lines of `template` that decide where copies go, by their place in a config."""
 
     @abstractmethod
     def steering(self, drained: Collection[int]) -> str:
@@ -218,10 +224,18 @@ class Program(ABC):
         return Retry.model_validate(kept | {"elsewhere": elsewhere})
 
     @property
-    def _timeout(self) -> str:
+    def _timeout(self) -> str | None:
         """Of one attempt, as nginx and HAProxy write it."""
         retry = self.system.retry
-        return f"{self._milliseconds(retry.timeout)}ms" if retry and retry.timeout else FOR_EVER
+        return f"{self._milliseconds(retry.timeout)}ms" if retry and retry.timeout else None
+
+    def _addressed(self, lines: list[str]) -> list[str]:
+        """With made-up addresses, for a user to replace. Of many equal servers, only a few."""
+        count = self.system.servers.count
+        listed = count if self._weights else min(count, _LISTED)
+        hosts = [(f"10.0.{n // 250}.{n % 250 + 1}", 8080) for n in range(listed)]
+        text = filled("\n".join(filter(None, lines)), self.title, ("", 0), hosts, "")
+        return text.splitlines() + [f"# ... and {count - listed:,} more"] * (listed < count)
 
     @property
     def _weights(self) -> list[int] | None:

@@ -45,6 +45,8 @@ class RankedOption(Assessed):
     name: str
     policy: dict[str, Any]
     """The scenario's section."""
+    retry: dict[str, Any] | None
+    """That section, if it is part of the option."""
     given: bool
     replicates: bool
     jobs: int | None
@@ -66,6 +68,8 @@ class Survived(Assessed):
     condition: ConditionCode
     phrase: str
     collapses: bool
+    gives_up: bool
+    """Whether its time-out fails jobs there. Its goal and its ratio are then null."""
 
 
 class BestHedge(TypedDict):
@@ -83,10 +87,16 @@ class OtherRuntime(TypedDict):
 
 Config = TypedDict(
     "Config",
-    {"for": str, "config": str | None, "config_language": str, "traps": list[str]},
+    {
+        "for": str,
+        "config": str | None,
+        "config_language": str,
+        "traps": list[str],
+        "dangers": list[str],
+    },
     total=False,
 )
-"""The keys that `--for` adds."""
+"""The keys that `--for` adds. `dangers` are those of the `traps` that can do harm."""
 
 
 class Ranking(Config):
@@ -119,5 +129,5 @@ class Ranking(Config):
 class Advised(Ranking):
     name: str
     scenario: dict[str, Any] | None
-    """With the winner's policy."""
+    """With the winner's policy and retries."""
     file: str | None

@@ -37,7 +37,7 @@ def command(
         Option(
             "--for",
             metavar="SYSTEM",
-            help="Try only what grpc, envoy or cassandra can do, and print its config.",
+            help="Print a config for grpc, envoy, nginx, haproxy or cassandra.",
         ),
     ] = None,
     servers_stop: Annotated[

@@ -16,9 +16,11 @@ from analysis.advice import (
     Goal,
     Simulated,
     as_json,
+    can_storm,
     delay_search,
     judge_safely,
     options_for,
+    retry_search,
     safer_retries,
     second_opinion,
     survival,
@@ -64,9 +66,9 @@ def advise(
 ) -> Advised:
     """What `testbed advise --json` prints. Its `scenario` is the winner, ready for `run`.
 
-    `target` is the command's `--for`: grpc, envoy or cassandra. Its config must be safe on servers
-    that run on after a cancel, unless `servers_stop`. The winner is written only if `out` names a
-    file. `progress` hears of the twin's runs in this process.
+    `target` is the command's `--for`: grpc, envoy, nginx, haproxy or cassandra. Its config must be
+    safe on servers that run on after a cancel, unless `servers_stop`. The winner is written only if
+    `out` names a file. `progress` hears of the twin's runs in this process.
     """
     loaded = load_scenario(scenario, overrides)
     wanted = Goal.parse(goal, max_cost, min_reliability, max_extra, loaded.unit)
@@ -82,12 +84,14 @@ def advise(
     real = None if target is None else target_for(target, loaded, servers_stop)
     if real:
         options, search = real.options(max_copies), real.search(max_copies)
+        timeouts = real.retry_search(max_copies, wanted.counts_failures)
         any_servers = real.cancels and not servers_stop
         wanted = replace(wanted, headroom=MORE_TRAFFIC, any_servers=any_servers)
     else:
         kinds = [policies] if isinstance(policies, str) else list(policies)
         options = options_for(loaded, kinds, max_copies)
         search = delay_search(loaded, kinds, max_copies)
+        timeouts = retry_search(options, kinds, max_copies, wanted)
     path = None if out is None else _writable(user_path(out), overwrite)
 
     caller = os.getpid()
@@ -116,11 +120,15 @@ def advise(
         side_by_side,
         recipe_of(loaded),
     )
-    retries = safer_retries(evaluator, options[0].system) if real else None
+    retries = None
+    if real and not real.owns_retries:
+        retries = safer_retries(evaluator, options[0].system)
+    elif real and can_storm(evaluator, options[0]):
+        options += real.without_storms()
     if real and retries:
         real = target_for(real.key, loaded.model_copy(update={"retry": retries}), servers_stop)
         options, search = real.options(max_copies), real.search(max_copies)
-    advice = judge_safely(evaluator, options, search)
+    advice = judge_safely(evaluator, options, search, timeouts)
     last: list[Callable[[], Any]] = [
         partial(with_loads, evaluator, advice),
         partial(survival, evaluator, advice, real.dying if real else "refused"),
@@ -138,7 +146,7 @@ def advise(
 
 
 def _with_policy(scenario: Scenario, winner: Option, goal: Goal) -> Scenario:
-    sections = "policy", "cancellation", "retry", "servers"
+    sections = "policy", "cancellation", "retry", "health", "servers"
     chosen = {key: getattr(winner.system, key) for key in sections}
     shown = scenario.with_metrics([goal.metric] * (goal.metric not in USUAL))
     return shown.model_copy(update=chosen).changed(

@@ -3,6 +3,7 @@
 from analysis.advice.targets.cassandra import Cassandra
 from analysis.advice.targets.envoy import Envoy
 from analysis.advice.targets.grpc import Grpc
+from analysis.advice.targets.proxies import Haproxy, Nginx
 from analysis.advice.targets.target import Target
 from dispatcher.system import System
 from workloads.errors import InputError, suggest
@@ -10,7 +11,8 @@ from workloads.schema import keyword
 
 __all__ = ["Target", "target_for"]
 
-TARGETS = {target.key: target for target in (Grpc, Envoy, Cassandra)}
+_ALL: tuple[type[Target], ...] = (Grpc, Envoy, Nginx, Haproxy, Cassandra)
+TARGETS = {target.key: target for target in _ALL}
 
 
 def target_for(name: str, system: System, servers_stop: bool = False) -> Target:

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from analysis.advice.delays import DelaySearch
 from analysis.advice.options import Keys, Option
-from analysis.advice.targets.target import MILLISECOND, Target
+from analysis.advice.targets.target import MILLISECOND, Remark, Target
 from dispatcher.policies.hedge import Hedge
 from dispatcher.policies.redundancy import RedundancyD
 from dispatcher.system import System
@@ -96,7 +96,7 @@ class Cassandra(Target):
     def traps(self, option: Option) -> Iterator[str]:
         needed = self.given.policy.copies_needed()
         reads = f"that wait for {needed} replicas" if needed > 1 else "at consistency level ONE"
-        yield (
+        yield Remark(
             f"The figures are for single-partition reads {reads}, from replicas taken at random. "
             "The dynamic snitch, which favours the quick ones, isn't modelled."
         )

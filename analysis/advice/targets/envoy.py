@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from analysis.advice.options import Keys, Option
-from analysis.advice.targets.target import Target
+from analysis.advice.targets.target import MILLISECOND, Remark, Target, to_paste
+from analysis.advice.timeouts import MOST_ATTEMPTS, RetrySearch
 from analysis.programs import envoy
 from dispatcher.client_schema import Concurrency, Retry
 from dispatcher.health_schema import Health
@@ -48,6 +49,13 @@ class Envoy(Target):
         ladder = [Concurrency(), *(Concurrency(share=0, minimum=count) for count in places)]
         return [budget.model_dump() for budget in ladder]
 
+    def retry_search(self, max_copies: int, for_failures: bool) -> RetrySearch | None:
+        """Not behind a caller that retries, since the two would multiply."""
+        if self.system.attempts > 1:
+            return None
+        most = min(max_copies, MOST_ATTEMPTS)
+        return RetrySearch([self.system], most, True, MILLISECOND, self.budgets, for_failures)
+
     def can_limit(self, budget: float | Concurrency) -> bool:
         return isinstance(budget, Concurrency) and budget.share <= 1 and budget.minimum < 2**32
 
@@ -67,19 +75,19 @@ class Envoy(Target):
         health = option.system.health
         if option.replicates and health and health.eject:  # which a trap warns of
             health = Health(check=health.check) if health.check else None
-        keys = {"policy": policy, "retry": Retry(timeout=self.timeout), "health": health}
-        one_call = option.system.model_copy(update=keys)
-        proxy = envoy.Envoy(without_pools(one_call))
-        parts = {
-            "In the route's `route:`, beside `cluster:`": proxy.route(),
-            "In the cluster": proxy.cluster(),
-        }
-        blocks = (f"# {place}\n{envoy.as_yaml(keys)}" for place, keys in parts.items() if keys)
-        return "\n".join(blocks).rstrip()
+        retry = option.system.retry if option.tuned else Retry(timeout=self.timeout)
+        keys = {"policy": policy, "retry": retry, "health": health}
+        return to_paste(envoy.Envoy(without_pools(option.system.model_copy(update=keys))))
 
     def traps(self, option: Option) -> Iterator[str]:
-        if option.replicates:
+        if option.adds_copies:
             yield "Put it only on routes whose requests are safe to run twice."
+        if option.timeout:
+            yield "per_try_timeout ends with the answer's headers, and won't catch a later stall."
+            yield from self._on_cancelling()
+        if option.tuned:
+            yield from self._on_budget(option)
+        if option.replicates:
             yield (
                 "Keep retry_on, or nothing is hedged; retry_back_off, or a hedge waits up to 24 ms "
                 "more; and retry_budget, or the cluster has 3 places for hedges."
@@ -97,7 +105,7 @@ class Envoy(Target):
             )
             yield from self._on_cancelling()
         if self.pick == "round-robin":
-            yield (
+            yield Remark(
                 "Each worker thread has its own rotation, and the figures are for "
                 f"{self.system.dispatcher_count}. More spread the load less evenly, so give their "
                 "number as dispatchers.count."
@@ -108,7 +116,7 @@ class Envoy(Target):
                 f"the servers have {self.system.servers.all_slots:,} slots: raise both."
             )
         if not self.timeout:
-            yield "A route times out after 15 s by default, and the scenario's jobs never do."
+            yield Remark("A route times out after 15 s by default, and the scenario's never does.")
         if self.system.attempts > 1:
             yield (
                 "The scenario's retries belong in the caller, in front of Envoy. A route has one "
@@ -126,7 +134,7 @@ class Envoy(Target):
             f"share. The figures are for {proxies} with this route alone: for another number, "
             f"keep the sum of their min_retry_concurrency at {count * budget.minimum}."
         )
-        if budget.share:
+        if budget.share and option.replicates:
             yield (
                 "budget_percent is no cap on extra requests. A hedge gives its place back after "
                 "one per_try_timeout, so in a long backlog every request is hedged."

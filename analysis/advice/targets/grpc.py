@@ -11,8 +11,8 @@ from typing import Any, ClassVar
 
 from analysis.advice.delays import DelaySearch
 from analysis.advice.options import Option
-from analysis.advice.targets.target import MILLISECOND, Target
-from analysis.programs.envoy import seconds
+from analysis.advice.targets.target import MILLISECOND, Remark, Target
+from analysis.programs.durations import seconds
 from dispatcher.policies.hedge import Hedge
 from workloads.phrases import counted, shown
 
@@ -64,7 +64,7 @@ class Grpc(Target):
                 "A call stops hedging once a server sends its headers, so servers must not send "
                 "them before the answer. An error outside nonFatalStatusCodes ends the whole call."
             )
-            yield "retryThrottling counts only failures, so it doesn't limit hedges of slow calls."
+            yield Remark("retryThrottling counts only failures, and no hedges of slow calls.")
             yield from self._on_cancelling()
         if self.pick == "round-robin":
             yield (
@@ -107,12 +107,12 @@ class Grpc(Target):
             )
         if option.replicates or self.timeout:
             deadline = " It has no method timeout, so give each call a deadline."
-            yield (
+            yield Remark(
                 ".NET can't load this JSON: build the same ServiceConfig in code."
                 + deadline * bool(self.timeout)
             )
         if option.replicates and option.delay and self.system.servers.copies_may_fail:
-            yield (
+            yield Remark(
                 "The figures have a failed copy bring the next one forward, as Node does. Java "
                 f"waits out the hedgingDelay, so each failure costs it up to "
                 f"{shown(option.delay, 's')} more."

@@ -7,6 +7,8 @@ from typing import ClassVar
 
 from analysis.advice.delays import DelaySearch
 from analysis.advice.options import Keys, Option, built, distinct, pick_of
+from analysis.advice.timeouts import RetrySearch
+from analysis.programs import Program
 from analysis.results.advice import Config
 from dispatcher.client_schema import Concurrency
 from dispatcher.policies.hedge import Hedge
@@ -16,6 +18,15 @@ from servers.faults import Seen
 from workloads.errors import InputError
 
 MILLISECOND = 1e-3
+
+
+class Remark(str):
+    """A trap that can do no harm, and so stays out of the short answer."""
+
+
+def to_paste(program: Program) -> str:
+    parts = program.pasted().items()
+    return "\n\n".join("\n".join([f"# {place}", *lines]) for place, lines in parts)
 
 
 class Target(ABC):
@@ -34,6 +45,8 @@ class Target(ABC):
     """How a replica's crash shows to it."""
     hedge_keys: ClassVar[Keys] = {}
     """The keys of the policy that all its hedges have."""
+    owns_retries: ClassVar[bool] = False
+    """Whether the scenario's retries go into its config. Otherwise they are the caller's."""
 
     def __init__(self, given: System, servers_stop: bool = False) -> None:
         """`servers_stop` is the user's word that a server stops work on a cancel."""
@@ -50,14 +63,22 @@ class Target(ABC):
                 "drop --servers-stop"
             )
         self.given, self.servers_stop = given, servers_stop
-        self.pick = self.picks[pick_of(given)]
+        self.system = self._nearest()
+
+    def _nearest(self) -> System:
+        """What it makes of the scenario, with one copy."""
+        given = self.given
         when = given.cancellation.when if self.cancels else "never"
         keys: Keys = {"when": "complete" if when == "start" else when, "charge": "running"}
         keys["hangs_up"] = self.pick == "two-choices"
         policy = Random.model_validate({"pick": self.pick, "groups": given.policy.groups})
-        self.system = given.model_copy(
+        return given.model_copy(
             update={"policy": policy, "cancellation": given.cancellation.model_copy(update=keys)}
         )
+
+    @property
+    def pick(self) -> str:
+        return self.picks[pick_of(self.given)]
 
     @property
     def budgets(self) -> list[Keys]:
@@ -66,18 +87,29 @@ class Target(ABC):
 
     def options(self, max_copies: int) -> list[Option]:
         """One copy first. The delays come from `search`."""
+        self._require_first_answer()
+        return self._with_own([{"kind": "random"}])
+
+    def _require_first_answer(self) -> None:
         if (needed := self.given.policy.copies_needed()) > 1:
             raise InputError(
                 f"for: jobs need {needed} copies, but {self.title} takes the first answer; drop "
                 "'policy.needed', or describe a job that asks several shards with 'fanout'"
             )
-        return self._with_own([{"kind": "random"}])
 
     def search(self, max_copies: int) -> DelaySearch | None:
         most = min(max_copies, self.most_copies)
         return DelaySearch(
             self.system, most, tick=MILLISECOND, keys=self.hedge_keys, budgets=self.budgets
         )
+
+    def retry_search(self, max_copies: int, for_failures: bool) -> RetrySearch | None:
+        """None if its config can't give up on a try and send another."""
+        return None
+
+    def without_storms(self) -> list[Option]:
+        """What to try if it `owns_retries`, and the scenario's can make a storm."""
+        return []
 
     def can(self, hedge: Hedge) -> bool:
         """Whether it can hedge like that."""
@@ -114,11 +146,13 @@ class Target(ABC):
             yield f"The scenario's own {Option(self.given).name} is no option for {self.title}."
 
     def as_json(self, winner: Option | None) -> Config:
+        traps = list(self.traps(winner)) if winner else []
         return {
             "for": self.key,
             "config": self.config(winner) if winner else None,
             "config_language": self.language,
-            "traps": list(self.traps(winner)) if winner else [],
+            "traps": list(map(str, traps)),
+            "dangers": [trap for trap in traps if not isinstance(trap, Remark)],
         }
 
     @property
