@@ -1,5 +1,6 @@
 """How messages write a user's text, a count, a time and a rate."""
 
+from collections.abc import Sequence
 from math import ceil, log10
 
 
@@ -16,6 +17,11 @@ def share_text(share: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """As in `a, b and c`."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def duration_text(seconds: float, digits: int = 12) -> str:

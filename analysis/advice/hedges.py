@@ -51,14 +51,15 @@ def on_hedging(advice: Advice, metric: str) -> Iterator[str]:
         return
     best = hedges[0]
     if best is advice.winner:
-        yield f"Hedge {_terms(best, advice)}."
+        yield f"Hedge {hedge_terms(best, advice)}."
     elif beats(best.ratio):
-        yield f"The best hedge goes {_terms(best, advice)}, for a {_figure(best, advice, metric)}."
+        figure = _figure(best, advice, metric)
+        yield f"The best hedge goes {hedge_terms(best, advice)}, for a {figure}."
     else:
-        yield f"No hedge was shown to help. The best goes {_terms(best, advice)}."
+        yield f"No hedge was shown to help. The best goes {hedge_terms(best, advice)}."
     if thrifty := _thrifty(hedges, advice):
         yield (
-            f"To send fewer, hedge {_terms(thrifty, advice)}, for a "
+            f"To send fewer, hedge {hedge_terms(thrifty, advice)}, for a "
             f"{_figure(thrifty, advice, metric)}. --max-extra sets a cap."
         )
 
@@ -77,7 +78,7 @@ def _extra(entry: Entry, advice: Advice) -> float:
     return extra_requests(entry, advice.plain).value
 
 
-def _terms(entry: Entry, advice: Advice) -> str:
+def hedge_terms(entry: Entry, advice: Advice) -> str:
     option, delay, extra = entry.option, delay_of(entry), _extra(entry, advice)
     unit = option.system.unit
     time = "" if delay is None else shown(delay, unit) + " time units" * (unit is None)

@@ -43,6 +43,9 @@ _GLANCE = 6
 """The short runs that a leader gets in a rough look."""
 _SEARCH_WORK = 3
 _NEARLY = 30
+"""A time-out that fails up to this many times the jobs that it may is tried with more attempts."""
+_NEW_BALANCER = 0.9
+"""Time-outs are tried under another balancer if that alone brings the goal below this share."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,9 @@ def new_looks(evaluator: Evaluator, entries: list[Entry], options: list[Option])
 def _retrying(evaluator: Evaluator, search: RetrySearch, entries: list[Entry]) -> list[Entry]:
     """Tries aren't quite independent, so one that just fails too many jobs gets another attempt."""
     goal, plain = evaluator.goal, entries[0].found
-    found = new_looks(evaluator, entries, search.grid(evaluator))
+    alike = [e for e in entries[1:] if _NEW_BALANCER * plain.goal.value < e.found.goal.value]
+    needless = [entry.option.system for entry in alike if not entry.option.given]
+    found = new_looks(evaluator, entries, search.grid(evaluator, needless))
     near = [
         option
         for entry in found

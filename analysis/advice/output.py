@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from analysis.advice.brief import brief
 from analysis.advice.evaluator import Assessment, Evaluator
 from analysis.advice.hedges import best_hedge, delay_of
 from analysis.advice.judgement import Advice
@@ -43,6 +44,8 @@ def as_json(
         "hedge": best_hedge(advice),
         "baseline": advice.plain.option.name,
         "ties": [entry.option.name for entry in advice.ties],
+        "objectives": None,
+        "brief": brief(advice, goal, survived, retries),
         "answer": answer(advice, goal.metric, second, survived, retries),
         "warnings": warnings(advice, goal),
         "notes": list(notes(advice, evaluator, target)),

@@ -40,7 +40,7 @@ def judge_safely(
         budgeted += search.budgeted(evaluator, plain.option.system)
     if retries and (timed := [option for option in tempting if option.timeout]):
         gentlest = max(timed, key=lambda option: option.timeout or 0)
-        budgeted += [each for option in (timed[0], gentlest) for each in retries.budgeted(option)]
+        budgeted += [each for option in (timed[0], gentlest) for each in retries.safer(option)]
     more = new_looks(evaluator, entries, budgeted)
     if safe is bold.winner and not more:
         return replace(bold, entries=entries)

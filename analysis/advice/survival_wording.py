@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from math import nan
 
 from analysis.advice.judgement import Advice
+from analysis.advice.options import Option
 from analysis.advice.ranking import beats, loses
 from analysis.advice.survival import Survival
 from analysis.results.metrics import short_name
@@ -13,36 +14,41 @@ from dispatcher.client_schema import Retry, Share
 from workloads.phrases import share_text, shown
 
 
-def on_collapse(rows: Sequence[Survival]) -> Iterator[str]:
+def on_collapse(rows: Sequence[Survival], plain: Option) -> Iterator[str]:
     """For the headline."""
+    one = plain.name if plain.adds_copies else "one copy"
     fatal = [_with_shock(row) for row in rows if row.collapses]
     if fatal:
         yield f"But it COLLAPSES {', and '.join(fatal)}."
     doubted = [row for row in rows[1:] if not row.collapses and row.stability.doubt]
     if doubted:
         yield f"It may not keep up {', or '.join(row.condition.phrase for row in doubted)}."
-    for row in (row for row in rows if row.gives_up and not row.collapses):
-        share = share_text(1 - row.found.reliability.value)
-        yield f"Its time-out FAILS {share} of the jobs {row.condition.phrase}."
+    failing = [
+        f"{share_text(1 - row.found.reliability.value)} of the jobs {row.condition.phrase}"
+        for row in rows
+        if row.gives_up and not row.collapses
+    ]
+    if failing:
+        yield f"It FAILS {', and '.join(failing)}."
     rows = [row for row in rows if not row.gives_up]
-    yield from _on_a_dead_replica(rows)
+    yield from _on_a_dead_replica(rows, one)
     # One copy is quick there because it drops jobs, so only the share that succeeds compares.
     rows = [row for row in rows if row.condition.code != "dead-replica"]
     worse = [row for row in rows[1:] if not row.collapses and loses(row.ratio)]
     if worse:
-        yield f"It is worse than one copy {', and '.join(row.condition.phrase for row in worse)}."
+        yield f"It is worse than {one} {', and '.join(row.condition.phrase for row in worse)}."
     for row in rows[1:]:
         same = not (row.collapses or row.stability.doubt or loses(row.ratio) or beats(row.ratio))
         if same and beats(rows[0].ratio):
             yield f"No gain was shown {row.condition.phrase}."
 
 
-def _on_a_dead_replica(rows: Sequence[Survival]) -> Iterator[str]:
+def _on_a_dead_replica(rows: Sequence[Survival], one: str) -> Iterator[str]:
     for row in rows:
         share = row.found.reliability.value
         if row.condition.code == "dead-replica" and share < rows[0].found.reliability.value - 0.01:
             theirs = row.plain.reliability.value if row.plain else nan
-            beside = f", against {theirs:.0%} with one copy" * (theirs >= 0)
+            beside = f", against {theirs:.0%} with {one}" * (theirs >= 0)
             yield f"With one replica dead, {share:.0%} of the jobs succeed{beside}."
 
 

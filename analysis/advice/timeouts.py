@@ -23,6 +23,8 @@ from dispatcher.system import System
 from workloads.streams import Floats
 
 MOST_ATTEMPTS = 4
+_USUAL_ATTEMPTS = 3
+"""Each one more makes a storm worse, so it must be needed."""
 _WORTH_TRYING = 0.9
 """A time-out must promise a goal below this share of that without one."""
 _DRIFT = 1.5
@@ -53,7 +55,8 @@ class RetrySearch:
     for_failures: bool = False
     """Whether to try retries that make no job quicker, and only save those that fail."""
 
-    def grid(self, evaluator: Evaluator) -> list[Option]:
+    def grid(self, evaluator: Evaluator, needless: Sequence[System] = ()) -> list[Option]:
+        """Under each of the bases but the `needless`."""
         plain = self.bases[0]
         # Runtimes come first, since the waits behind a stall go away with it.
         runtimes = plain.workload.runtimes().exceeded(_RUNTIMES)
@@ -62,16 +65,19 @@ class RetrySearch:
         if len(responses := lone_responses(evaluator, plain)):
             sample, ladder = responses, ladder or self._ladder(evaluator.goal, responses)
         pairs = [*ladder, *self._rescues(float(sample[-1]))]
-        return [option for base in self.bases for option in self._options(base, pairs)]
+        bases = [base for base in self.bases if base not in needless]
+        return [option for base in bases for option in self._options(base, pairs)]
 
     def persistent(self, option: Option) -> list[Option]:
         """With one attempt more."""
         retry = option.system.retry or Retry()
         return self._options(option.system, [(retry.timeout, retry.attempts + 1)], option.budget)
 
-    def budgeted(self, option: Option) -> list[Option]:
+    def safer(self, option: Option) -> list[Option]:
+        """With each budget, and under each other base."""
         pairs = [(option.timeout, option.system.attempts)]
-        return [o for budget in self.budgets for o in self._options(option.system, pairs, budget)]
+        ways = [*((option.system, b) for b in self.budgets), *((b, None) for b in self.bases)]
+        return [each for base, budget in ways for each in self._options(base, pairs, budget)]
 
     def _ladder(self, goal: Goal, responses: Floats) -> list[tuple[float | None, int]]:
         """The most promising time-out, and longer ones, each with the attempts that it needs."""
@@ -91,9 +97,10 @@ class RetrySearch:
         shortest = max(float(np.median(responses)), slowest / 1e4)
         steps = ceil(log(slowest / shortest, _FINEST)) if shortest else 0
         timeouts = [self._round(shortest * _FINEST**step) for step in range(steps)]
-        useful = [timeout for timeout in timeouts if attempts(timeout)]
-        if not useful:
+        needs = {timeout: count for timeout in timeouts if (count := attempts(timeout))}
+        if not needs:
             return []
+        useful = [t for t, count in needs.items() if count <= _USUAL_ATTEMPTS] or list(needs)
         best = min(useful, key=lambda timeout: _restarted(responses, timeout, tail))
         rungs = dict.fromkeys(self._round(best * factor) for factor in _LADDER)
         return [(timeout, count) for timeout in rungs if (count := attempts(timeout))]

@@ -37,9 +37,10 @@ def answer(
     retries: Retry | None,
 ) -> list[str]:
     headline, *rest = _verdict(advice, metric)
+    dangers = on_collapse(survived, advice.plain.option)
     featured = advice.featured if has_loads(advice.plain.option.system) else []
     return [
-        " ".join([headline, *on_collapse(survived), *on_retries(retries), *on_storm(advice)]),
+        " ".join([headline, *dangers, *on_retries(retries), *on_storm(advice)]),
         *rest,
         *on_forgone(advice, metric),
         *on_hedging(advice, metric),
@@ -49,26 +50,39 @@ def answer(
 
 
 def warnings(advice: Advice, goal: Goal) -> list[str]:
-    return [*_warnings(advice), *_losses(advice, goal)]
+    return [*_of_rivals(advice), *own_warnings(advice, goal)]
 
 
-def _verdict(advice: Advice, metric: str) -> Iterator[str]:
+def own_warnings(advice: Advice, goal: Goal) -> list[str]:
+    """Those about what the user runs now, or is told to."""
+    given = [entry for entry in advice.entries if entry.option.given]
+    return [*_of_stability(given), *_of_the_winner(advice), *_losses(advice, goal)]
+
+
+def recommendation(advice: Advice, metric: str) -> str:
     winner, plain = advice.winner, advice.plain
     if winner is None:
         reasons = dict.fromkeys(e.excluded.text for e in advice.entries if e.excluded)
-        yield f"No option will do ({'; '.join(reasons)}). Add servers, or ask for less."
-        return
+        return f"No option will do ({'; '.join(reasons)}). Add servers, or ask for less."
     name, value = winner.option.name, f"{short_name(metric)} {_goal(winner, advice, metric)}"
     if winner is not plain:
         lead = "Replicate" if winner.option.replicates else "Don't replicate"
         lead = "Time out and retry" if winner.option.timeout else lead
-        yield f"{lead}: use {name}, with {value}. {_against(winner, advice, metric)}"
-    elif len(advice.entries) == 1:
-        yield f"Don't replicate: there is nothing else to try here. Keep {name}, with {value}."
-    else:
-        allowed = " allowed" * any(e.excluded and beats(e.ratio) for e in advice.entries)
-        claim = "was shown to beat" if advice.ties else "beats"
-        yield f"Don't replicate: no option{allowed} {claim} {name}, with {value}."
+        return f"{lead}: use {name}, with {value}."
+    if len(advice.entries) == 1:
+        return f"Don't replicate: there is nothing else to try here. Keep {name}, with {value}."
+    allowed = " allowed" * any(e.excluded and beats(e.ratio) for e in advice.entries)
+    claim = "was shown to beat" if advice.ties else "beats"
+    return f"Don't replicate: no option{allowed} {claim} {name}, with {value}."
+
+
+def _verdict(advice: Advice, metric: str) -> Iterator[str]:
+    winner, plain = advice.winner, advice.plain
+    gain = [against(winner, advice, metric)] if winner and winner is not plain else []
+    yield " ".join([recommendation(advice, metric), *gain])
+    if winner is None:
+        return
+    name = winner.option.name
     if can_fail(winner.option.system) or can_fail(plain.option.system):
         shares = (
             f"{share_text(e.found.reliability.value)} under {e.option.name}"
@@ -88,7 +102,7 @@ def _goal(entry: Entry, advice: Advice, metric: str) -> str:
     return estimate_text(entry.found.goal.as_json(), advice.scale, metric)
 
 
-def _against(entry: Entry, advice: Advice, metric: str) -> str:
+def against(entry: Entry, advice: Advice, metric: str) -> str:
     plain = advice.plain
     base, fault = plain.option.name, plain.excluded.text if plain.excluded else ""
     if not isfinite(plain.found.goal.value):
@@ -133,7 +147,7 @@ def _loads(entry: Entry) -> str:
     return f"{entry.option.name} {hurts}{unstable}."
 
 
-def _warnings(advice: Advice) -> Iterator[str]:
+def _of_rivals(advice: Advice) -> Iterator[str]:
     def kind(entry: Entry) -> str:
         small = " for small jobs" * ("max_size" in entry.option.settings)
         return entry.option.system.policy.kind + small
@@ -144,12 +158,25 @@ def _warnings(advice: Advice) -> Iterator[str]:
         if warning := _family_warning(family, list(members), advice):
             yield warning
     winner = advice.winner
-    for entry in advice.entries:
-        tempting = not winner or entry.found.goal.value <= winner.found.goal.value
-        told = entry.stability.doubt and not entry.found.unstable
-        if told and entry.excluded and (tempting or entry.option.given):
+    rivals = [entry for entry in advice.entries if entry is not winner]
+    tempting = [e for e in rivals if not winner or e.found.goal.value <= winner.found.goal.value]
+    yield from _of_stability([entry for entry in tempting if not entry.option.given])
+    yield from _of_limits(tempting if winner else [])
+
+
+def _of_stability(entries: list[Entry]) -> Iterator[str]:
+    for entry in entries:
+        if entry.excluded and entry.stability.doubt and not entry.found.unstable:
             yield f"{entry.option.name} {entry.excluded.text}: {entry.stability.reason}."
-    if winner is None:
+
+
+def _of_limits(entries: list[Entry]) -> Iterator[str]:
+    for entry in (entry for entry in entries if entry.borderline):
+        yield f"The runs can't tell whether {entry.option.name} keeps to {entry.borderline}."
+
+
+def _of_the_winner(advice: Advice) -> Iterator[str]:
+    if (winner := advice.winner) is None:
         return
     name, load = winner.option.name, winner.option.system.load
     threshold = winner.threshold
@@ -160,9 +187,7 @@ def _warnings(advice: Advice) -> Iterator[str]:
     if winner.found.goal.doubt:
         remedy = " Raise --effort." * unsettled(winner)
         yield f"The figure for {name} is doubtful: {winner.found.goal.doubt}.{remedy}"
-    for entry in advice.entries:
-        if entry.borderline and entry.found.goal.value <= winner.found.goal.value:
-            yield f"The runs can't tell whether {entry.option.name} keeps to {entry.borderline}."
+    yield from _of_limits([winner])
 
 
 def _losses(advice: Advice, goal: Goal) -> Iterator[str]:

@@ -72,6 +72,11 @@ class Survived(Assessed):
     """Whether its time-out fails jobs there. Its goal and its ratio are then null."""
 
 
+class BriefLine(TypedDict):
+    label: str
+    text: str
+
+
 class BestHedge(TypedDict):
     name: str
     delay: float | None
@@ -113,6 +118,9 @@ class Ranking(Config):
     hedge: BestHedge | None
     baseline: str
     ties: list[str]
+    objectives: dict[str, float] | None
+    brief: list[BriefLine]
+    """The short answer."""
     answer: list[str]
     warnings: list[str]
     notes: list[str]
@@ -131,3 +139,4 @@ class Advised(Ranking):
     scenario: dict[str, Any] | None
     """With the winner's policy and retries."""
     file: str | None
+    page: str | None

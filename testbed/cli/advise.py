@@ -1,6 +1,7 @@
 """`testbed advise`."""
 
 from itertools import chain, count
+from os.path import lexists
 from pathlib import Path
 from shlex import quote
 from typing import TYPE_CHECKING, Annotated
@@ -13,10 +14,12 @@ from testbed.cli.options import JsonOption, PolicyFileOption, ScenarioArgument, 
 from testbed.host.console import errors, print_json, tell
 from testbed.host.garbage import lasting
 from testbed.host.wrapping import wrapped
-from workloads.phrases import shown
+from workloads.paths import user_path
 
 if TYPE_CHECKING:
     from analysis.results.advice import Advised
+
+_RUNNABLE = ("envoy", "nginx", "haproxy")
 
 
 def command(
@@ -49,15 +52,21 @@ def command(
     ] = False,
     policies: Annotated[
         list[str] | None,
-        Option("--policy", metavar="KIND", help="Try only this kind of policy. Repeatable."),
+        Option("--policy", metavar="KIND", help="Try only this kind, or retry. Repeatable."),
     ] = None,
-    max_copies: Annotated[int, Option(help="The largest d to try.")] = 10,
+    max_copies: Annotated[int, Option(help="The most copies or attempts to try.")] = 10,
     effort: Annotated[float, Option(help="Scales the twin's runs. 1 takes about a minute.")] = 1.0,
     out: Annotated[
         Path | None,
         Option(metavar="FILE", help="Where the winner goes. Default: a new advised.yaml."),
     ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace the file --out names.")] = False,
+    page: Annotated[
+        Path | None, Option(metavar="FILE", help="Where the report goes. Default: beside that.")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace those two files.")] = False,
+    verbose: Annotated[
+        bool, Option("--verbose", "-v", help="Also print every option, note and warning.")
+    ] = False,
     changes: SetOption = None,
     as_json: JsonOption = False,
     policy_files: PolicyFileOption = None,
@@ -66,6 +75,7 @@ def command(
     with lasting():  # A fork would otherwise copy every page that its collector looks at.
         from testbed.commands.advise import advise
 
+    out = user_path(out) if out else _unused(Path("advised"), ".yaml", ".html")
     # A spinner's thread would keep the work from being spread over the cores.
     with Live(console=errors, auto_refresh=False, transient=True) as status:
         status.update(Text("Asking the models"), refresh=True)
@@ -81,48 +91,68 @@ def command(
             servers_stop=servers_stop,
             max_copies=max_copies,
             effort=effort,
-            out=out or _unused_name(),
+            out=out,
+            page=page or (None if as_json else _page_beside(out, overwrite)),
             overwrite=overwrite,
             progress=lambda news: status.update(_status(news), refresh=True),
         )
     if as_json:
         print_json(answer)
         return
-    _print(answer)
+    _print(answer, verbose)
 
 
-def _print(answer: "Advised") -> None:
-    from testbed.cli.advice_tables import ranking_key, ranking_table, survival_table
+def _print(answer: "Advised", verbose: bool) -> None:
+    from analysis.report.advice_tables import heading
+    from analysis.text.answer import Line
+    from testbed.cli.table import print_line
+
+    tell(heading(answer) + "\n", "bold")
+    for line in answer["brief"]:
+        grave = line["label"] in ("Danger", "Warning")
+        print_line(Line(line["label"], line["text"]), "yellow" * grave)
+    if verbose:
+        _print_details(answer)
+    if config := answer.get("config"):
+        tell(f"\nThe config for {answer['for']}:\n\n{config}\n", whole=config.splitlines())
+        for trap in answer["traps"] if verbose else answer["dangers"]:
+            print_line(Line("Mind", trap))
+    tell("")
+    if answer["file"]:
+        proxy = answer.get("for")
+        through = f" --through {proxy}" * (proxy in _RUNNABLE)
+        tell(f"Check the winner with: testbed run {quote(answer['file'])}{through}")
+    tell(f"Report: {answer['page']}", whole=[answer["page"]])
+
+
+def _print_details(answer: "Advised") -> None:
+    from analysis.report.advice_tables import ranking_key, ranking_table, survival_table
     from testbed.cli.grid import print_table
-
-    load = "" if answer["load"] is None else f" at load {answer['load']:.3g}"
-    load += f" ({shown(answer['rate'], 's', rate=True)})" if answer["unit"] else ""
-    tell(f"{answer['name']}{load}, ranked by {answer['goal']}")
-    print_table(ranking := ranking_table(answer))
-    config = answer.get("config") or ""
 
     def paragraph(*lines: str) -> None:
         if lines:
-            tell("\n" + "\n".join(lines), whole=config.splitlines())
+            tell("\n" + "\n".join(lines))
 
+    print_table(ranking := ranking_table(answer))
     paragraph(*ranking_key(answer, ranking.headings))
     paragraph(*answer["notes"])
     paragraph(*answer["answer"])
     print_table(survival_table(answer))
-    paragraph(*(f"Warning: {warning}" for warning in answer["warnings"]))
-    if config:
-        paragraph(f"The config for {answer['for']}:\n", config)
-    paragraph(*(f"Mind: {trap}" for trap in answer.get("traps", ())))
-    if answer["file"]:
-        paragraph(f"Check the winner with: testbed run {quote(answer['file'])}")
-        if answer.get("for") == "envoy":
-            paragraph("Add --through envoy to try it on a real one.")
+    told = {line["text"] for line in answer["brief"]}
+    paragraph(*(f"Warning: {warning}" for warning in answer["warnings"] if warning not in told))
 
 
 def _status(news: str) -> Text:
     return Text("\n".join(wrapped(f"Twin: {news}", errors.width)))
 
 
-def _unused_name() -> Path:
-    names = chain(["advised.yaml"], (f"advised-{number}.yaml" for number in count(2)))
-    return next(path for path in map(Path, names) if not path.exists())
+def _unused(stem: Path, *suffixes: str) -> Path:
+    """The first of STEM, STEM-2 and so on that has no file with any of the suffixes."""
+    names = chain([str(stem)], (f"{stem}-{number}" for number in count(2)))
+    free = next(name for name in names if not any(lexists(name + each) for each in suffixes))
+    return Path(free + suffixes[0])
+
+
+def _page_beside(out: Path, overwrite: bool) -> Path:
+    stem = out.parent / (out.name if out.suffix == ".html" else out.stem)
+    return Path(f"{stem}.html") if overwrite else _unused(stem, ".html")

@@ -29,23 +29,23 @@ def print_summary(run: Summary, verbose: bool = False) -> None:
     for lines in answer.findings(run), answer.checks(run):
         console.print()
         for each in lines:
-            _print_line(each)
+            print_line(each)
     if warnings := run["warnings"] if verbose else answer.grave_warnings(run):
         console.print()
     for warning in warnings:
-        _print_line(answer.Line("Warning", warning), "yellow")
+        print_line(answer.Line("Warning", warning), "yellow")
     if verbose:
         _print_details(run)
     else:
         for note in answer.grave_notes(run):
-            _print_line(answer.Line("Note", note), "dim")
+            print_line(answer.Line("Note", note), "dim")
 
 
 def print_next_step(summary: Summary, folder: Path) -> None:
     """The command has a line to itself, which only the terminal wraps, so that it pastes whole."""
     step = answer.next_step(summary, _from_here(folder))
     console.print()
-    _print_line(answer.Line("Next", f"{step.purpose}:"))
+    print_line(answer.Line("Next", f"{step.purpose}:"))
     console.print(Text(f"  {printable(step.command)}", "cyan"), soft_wrap=True)
     console.print()
 
@@ -55,7 +55,7 @@ def _from_here(folder: Path) -> Path:
     return folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
 
 
-def _print_line(line: answer.Line, style: str = "") -> None:
+def print_line(line: answer.Line, style: str = "") -> None:
     verdict = line.verdict and f"{line.verdict.capitalize()}. "
     width = min(console.width, _WIDEST_PROSE) - _LABEL
     for place, part in enumerate(wrapped(printable(verdict + line.text), width)):

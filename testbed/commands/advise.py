@@ -61,6 +61,7 @@ def advise(
     max_copies: int = MAX_COPIES,
     effort: float = 1.0,
     out: str | PathLike[str] | None = None,
+    page: str | PathLike[str] | None = None,
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Advised:
@@ -68,7 +69,8 @@ def advise(
 
     `target` is the command's `--for`: grpc, envoy, nginx, haproxy or cassandra. Its config must be
     safe on servers that run on after a cancel, unless `servers_stop`. The winner is written only if
-    `out` names a file. `progress` hears of the twin's runs in this process.
+    `out` names a file, and the report only if `page` does.
+    `progress` hears of the twin's runs in this process.
     """
     loaded = load_scenario(scenario, overrides)
     wanted = Goal.parse(goal, max_cost, min_reliability, max_extra, loaded.unit)
@@ -93,6 +95,9 @@ def advise(
         search = delay_search(loaded, kinds, max_copies)
         timeouts = retry_search(options, kinds, max_copies, wanted)
     path = None if out is None else _writable(user_path(out), overwrite)
+    report = None if page is None else _writable(user_path(page), overwrite)
+    if path and report and path.resolve() == report.resolve():
+        raise InputError(f"page: the winner goes to {path}; name another file")
 
     caller = os.getpid()
 
@@ -136,12 +141,17 @@ def advise(
     ]
     advice, survived, second = evaluator.each(last)
     found = as_json(advice, evaluator, second, real, survived, retries)
-    answer: Advised = {"name": loaded.name, **found, "scenario": None, "file": None}
+    answer: Advised = {"name": loaded.name, **found, "scenario": None, "file": None, "page": None}
     if advice.winner:
         answer["scenario"] = data = _with_policy(loaded, advice.winner.option, wanted).as_data()
         if path:
             _write(path, write_yaml(data))
             answer["file"] = str(path)
+    if report:
+        from analysis.report.advice_page import advice_page  # which takes matplotlib
+
+        _write(report, advice_page(answer).html())
+        answer["page"] = str(report)
     return answer
 
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from analysis.results.advice import Advised, Assessed, LoadFigure, RankedOption
+from analysis.results.advice import Advised, Assessed, LoadFigure, RankedOption, Survived
 from analysis.results.metrics import short_name
 from analysis.results.summary import Figure
 from analysis.text.figures import DOUBTED, amount, change
 from analysis.text.scale import Scale
 from analysis.text.table import Cell, Table
-from workloads.phrases import share_text
+from workloads.phrases import share_text, shown
 
 A = TypeVar("A", bound=Assessed)
 
@@ -20,6 +20,12 @@ _AFTER_A_BURST = {
     "untested": "untested",
     **dict.fromkeys(("unstable", "metastable", "collapsed"), "COLLAPSES"),
 }
+
+
+def heading(answer: Advised) -> str:
+    load = "" if answer["load"] is None else f" at load {answer['load']:.3g}"
+    load += f" ({shown(answer['rate'], 's', rate=True)})" if answer["unit"] else ""
+    return f"{answer['name']}{load}, ranked by {answer['goal']}"
 
 
 def ranking_table(answer: Advised) -> Table:
@@ -71,8 +77,9 @@ def ranking_key(answer: Advised, headings: Sequence[str]) -> list[str]:
 
 def survival_table(answer: Advised) -> Table:
     rows, scale = answer["survives"], Scale(answer.get("times_in"))
-    columns: dict[str, Callable[[Assessed], str]] = {
-        short_name(answer["goal"]): lambda row: _goal(row, scale, answer["goal"]),
+    goal = answer["goal"]
+    columns: dict[str, Callable[[Survived], str]] = {
+        short_name(goal): lambda row: "jobs fail" if row["gives_up"] else _goal(row, scale, goal),
         "vs one": _change,
         "succeed": _share,
         "after a burst": lambda row: _AFTER_A_BURST[row["stability"]["finding"]],
@@ -85,7 +92,7 @@ def survival_table(answer: Advised) -> Table:
 
 
 def _table(
-    heading: str,
+    first: str,
     labels: Sequence[str],
     rows: Sequence[A],
     columns: Mapping[str, Callable[[A], str]],
@@ -94,7 +101,7 @@ def _table(
         [Cell(label), *(Cell(written(row), whole=True) for written in columns.values())]
         for label, row in zip(labels, rows, strict=True)
     ]
-    return Table([heading, *columns], cells, numeric=True).without_empty_columns()
+    return Table([first, *columns], cells, numeric=True).without_empty_columns()
 
 
 def _all_succeed(rows: Sequence[Assessed]) -> bool:
