@@ -57,14 +57,15 @@ class Tries:
     names: tuple[str, ...] = ()
     clock: Clock = Clock()
     wait: Floats | None = None
-    """Only a twin's log knows it."""
+    runtime: Floats | None = None
+    """Only a twin's log knows these two. A try that was cut has the runtime that it needed."""
 
     def __len__(self) -> int:
         return len(self.arrival)
 
     def only(self, which: Any) -> "Tries":
         """Those that a mask, a slice or a list of places picks."""
-        arrays = ("arrival", "latency", "server", "job", "ending", "wait")
+        arrays = ("arrival", "latency", "server", "job", "ending", "wait", "runtime")
         known = {name: each for name in arrays if (each := getattr(self, name)) is not None}
         return replace(self, **{name: each[which] for name, each in known.items()})
 
@@ -76,13 +77,15 @@ class Tries:
 
     def logged_like(self, other: "Tries") -> "Tries":
         """A twin's tries, with no more to see in them than that log shows."""
-        clock = other.clock
+        seen = self.timed_by(other.clock)
+        return replace(seen if other.names else seen.unnamed(), names=other.names)
+
+    def timed_by(self, clock: Clock) -> "Tries":
         seen = self.only((self.arrival + self.latency).argsort(kind="stable"))
         if 0 < clock.tick < np.inf:
             stamps = np.floor((seen.arrival + seen.latency * clock.at_end) / clock.tick)
             seen = replace(seen, arrival=clock.starts(stamps * clock.tick, seen.latency))
-        seen = replace(seen if other.names else seen.unnamed(), names=other.names, clock=clock)
-        return seen.in_order()
+        return replace(seen, clock=clock).in_order()
 
     @property
     def timed(self) -> bool:

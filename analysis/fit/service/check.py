@@ -23,7 +23,8 @@ _LEVELS = {"p50": 0.5, "p95": 0.95, "p99": 0.99}
 _FEWEST_BEYOND = 5
 _TOLERANCES = {"mean": 0.05, "succeed": 0.005}
 _TOLERANCE = 0.1
-_SIGMAS = 3.0
+_SIGMAS = 3.5
+"""Student's t at 99%, since chance is judged from eight pieces of the twin's log."""
 _FAR_SIGNS = 4.5
 
 

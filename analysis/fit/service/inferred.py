@@ -10,6 +10,7 @@ count for more.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from workloads.streams import Floats, Ints
 
 _BINS = 80
 _CROWDS = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
-_LENGTHS = np.array([0.3, 0.6, 0.8, 0.92, 0.975])
-_LEAST_FAVOUR = 0.2
+_LENGTHS = np.array([0.3, 0.6, 0.8, 0.9, 0.96, 0.99])
+_MOST_FAVOUR = 2.0
 _FEWEST_WAITS = 30
 _STEPS = 100
 _FRESH = 0.01
@@ -53,6 +54,14 @@ class Estimate:
         return np.arange(len(self.values)) >= len(self.values) - self.beyond
 
 
+class _Kernel(NamedTuple):
+    waits: list[Floats]
+    """For each crowd, the twin's, sorted."""
+    trust: Floats
+    start: Floats
+    """The runtimes that the twin had."""
+
+
 def first_guess(log: Tries, setup: Setup, rate: float) -> Estimate:
     """The latencies, made short enough for the servers to keep up."""
     values = np.sort((log.latency * setup.speed_at(log))[log.ending != Ending.ERROR])
@@ -74,7 +83,7 @@ def _round(last: Estimate, whole: Tries, replay: Replay, jobs: int) -> Estimate:
         labels[each.ending != Ending.ERROR]
         for labels, each in zip(_crowds(whole, written, setup), (whole, written), strict=True)
     )
-    assert twin.wait is not None
+    assert twin.wait is not None and twin.runtime is not None
     latency, mean = log.latency * setup.speed_at(log), last.values.mean()
     all_waits = twin.wait * setup.speed_at(twin)
     waits = [np.sort(all_waits[twin_crowd == each]) for each in range(crowd.max() + 1)]
@@ -83,11 +92,11 @@ def _round(last: Estimate, whole: Tries, replay: Replay, jobs: int) -> Estimate:
         closer = (latency.mean() / (mean + all_waits.mean())) ** 0.1
         return replace(last, values=last.values * closer, twin=written, error=np.inf)
 
-    favour = None
-    if log.timed and log.clock.coarse:
-        ran = (twin.latency - twin.wait) * setup.speed_at(twin)
-        favour = _favour(ran, np.append(trust, 0)[np.minimum(twin_crowd, len(trust))])
-    values, beyond = _deconvolved(latency, log.served, crowd, waits, trust, last.values, favour)
+    kernel = _Kernel(waits, trust, last.values)
+    ran = twin.runtime * setup.speed_at(twin)
+    own, cut = _deconvolved(twin.latency * setup.speed_at(twin), twin.served, twin_crowd, kernel)
+    own[len(own) - cut :] = ran.max()
+    values, beyond = _deconvolved(latency, log.served, crowd, kernel, _favour(ran, own))
     # Longer runtimes make longer waits, which leave shorter runtimes. A full step would overshoot.
     weights = trust[crowd]
     wait = np.average(np.array([w.mean() if len(w) else 0 for w in waits])[crowd], weights=weights)
@@ -121,16 +130,20 @@ def _trust(waits: Floats, mean: float) -> float:
     return float(1 / (1 + _EPISODE**2 * np.mean((waits / mean) ** 2)))
 
 
-def _favour(runtimes: Floats, trust: Floats) -> tuple[Floats, Floats]:
-    """Some runtimes of the twin, and how much more than others such requests count.
+def _favour(true: Floats, found: Floats) -> tuple[Floats, Floats]:
+    """Some of the twin's runtimes, and how many times too often the method finds such ones.
 
     A coarse clock puts requests out of order, so a long one seems to find those that it held up.
+    Its runtime and its wait are then not quite independent, in the twin's log as in the real one.
     """
-    order = runtimes.argsort()
-    cuts = (_LENGTHS * len(order)).astype(np.int64)
-    own, trusted = (np.split(each[order], cuts) for each in (runtimes, trust))
-    means = np.array([[part.mean() for part in parts] for parts in (own, trusted)])
-    return means[0], np.maximum(means[1] / trust.mean(), _LEAST_FAVOUR)
+    cuts = np.unique(np.quantile(true, _LENGTHS))
+    # Equal runtimes differ in their last digits, and must stay together.
+    group, its = (cuts.searchsorted(each * (1 - 1e-6)) for each in (true, found))
+    counts, seen = (np.bincount(each, minlength=len(cuts) + 1) for each in (group, its))
+    filled = counts >= _FEWEST_WAITS
+    means = np.bincount(group, true, len(counts))[filled] / counts[filled]
+    ratios = seen[filled] / len(found) / (counts[filled] / len(true))
+    return means, ratios.clip(1 / _MOST_FAVOUR, _MOST_FAVOUR)
 
 
 def _unexplained(waits: Floats, crowd: Ints) -> float:
@@ -148,19 +161,19 @@ def _edges(served: Floats) -> Floats:
     )
     above = np.unique(distinct.searchsorted(wanted))
     above = above[(above > 0) & (above < len(distinct))]
-    return np.asarray((distinct[above - 1] + distinct[above]) / 2)
+    halfway = (distinct[above - 1] + distinct[above]) / 2
+    return np.asarray(np.minimum(halfway, np.nextafter(distinct[above], 0)))
 
 
 def _deconvolved(
     latency: Floats,
     served: Flags,
     crowd: Ints,
-    waits: list[Floats],
-    trust: Floats,
-    start: Floats,
-    favour: tuple[Floats, Floats] | None,
+    kernel: _Kernel,
+    favour: tuple[Floats, Floats] | None = None,
 ) -> tuple[Floats, int]:
     """Sorted runtimes, and how many of them outlast every served latency."""
+    waits, trust, start = kernel
     edges, seen = _edges(latency[served]), np.sort(latency[served])
     bins, place, own = len(edges) + 1, edges.searchsorted(latency), edges.searchsorted(seen)
     sizes = np.bincount(own)
@@ -186,12 +199,12 @@ def _deconvolved(
 
     plain = np.append(sizes, len(outlasting)) / (len(seen) + len(outlasting))
     former = np.bincount(edges.searchsorted(start), minlength=bins + 1) / len(start)
-    favoured = np.interp(np.append(runtime, np.inf), *favour) if favour else 1.0
-    weights = ((1 - _FRESH) * former + _FRESH * plain) * favoured
+    weights = (1 - _FRESH) * former + _FRESH * plain
     for _ in range(_STEPS):
         weights = weights * ((count / (chance @ weights)) @ chance)
         weights = np.where(weights > 1e-30, weights / weights.sum(), 0)
-    weights = weights / favoured
+    if favour:
+        weights = weights / np.interp(np.append(runtime, np.inf), *favour)
 
     total = min(len(latency), _MOST_VALUES)
     reached = np.append((weights[:-1] / sizes)[own], weights[-1]).cumsum()

@@ -1,5 +1,7 @@
 """The twin of a candidate service, on a log's own arrivals."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from analysis.fit.service.setup import Setup, Twin
@@ -15,6 +17,9 @@ _STEADY = 0.1
 class Replay:
     def __init__(self, log: Tries, twin: Twin) -> None:
         self._log, self._twin = log, twin
+        if log.clock.coarse and log.clock.ordered:
+            # Even places in a tick are the best guess at each, but together they are too regular.
+            log = log.timed_by(replace(log.clock, ordered=False))
         self._gaps = np.diff(log.arrival[log.firsts])
         # A pause lets the servers run empty however long it is, but mustn't count in the rate.
         self._gaps = np.minimum(

@@ -53,14 +53,14 @@ def twin_log(
         to_the_end=True,
         on_settled=lambda settled: parts.append(settled.copies),
     )
-    sent, start, end, server, job, outcome = (
+    sent, start, end, runtime, server, job, outcome = (
         np.concatenate([part[name] for part in parts])
-        for name in ("sent", "start", "end", "server", "job", "outcome")
+        for name in ("sent", "start", "end", "runtime", "server", "job", "outcome")
     )
     endings = [outcome == COMPLETED, outcome == CANCELLED], [Ending.SERVED, Ending.CUT]
     ending = np.select(*endings, Ending.ERROR).astype(np.int8)
     names = tuple(map(str, range(scenario.servers.count)))
     wait = np.where(np.isnan(start), end, start) - sent
     return Tries(
-        sent, end - sent, server.astype(np.int64), job, ending, names, wait=wait
+        sent, end - sent, server.astype(np.int64), job, ending, names, wait=wait, runtime=runtime
     ).in_order()

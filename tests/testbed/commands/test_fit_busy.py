@@ -103,6 +103,7 @@ def test_the_scenario_retries_as_the_real_nginx_did():
     found = testbed.fit(BUSY / "nginx-retries.log.gz", balancer="round-robin", **FOUR)
     assert found.scenario["retry"] == {"attempts": 3, "elsewhere": True, "timeout": "800ms"}
     assert found.check.figures["p99"][1] == approx(1.080, rel=0.05)
+    assert fitted(found, "p95") == approx(0.4, rel=0.1) and not found.check.differing
 
 
 @pytest.mark.parametrize(
