@@ -72,6 +72,10 @@ def drops_jobs(system: System) -> bool:
     return system.patience < inf or system.servers.queue_limit is not None
 
 
+def can_fail(system: System) -> bool:
+    return bool(system.servers.failure_rate or system.servers.faults or drops_jobs(system))
+
+
 def has_spare_copies(system: System) -> bool:
     """Whether an attempt may get more copies than it needs."""
     return system.policy.most_copies(system.widest) > system.policy.copies_needed()

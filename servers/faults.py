@@ -62,6 +62,11 @@ class Fault(Section):
         """When it is over."""
         return self.at + (self.duration or inf)
 
+    @property
+    def lasts(self) -> bool:
+        """Whether it is there throughout, so that it leaves a steady state."""
+        return (self.at, self.end) == (0, inf)
+
     def spells(self) -> Spells:
         """The pace that a pause or a slow spell imposes."""
         return episode(self.at, self.end, 1 / self.factor if self.factor else 0.0)

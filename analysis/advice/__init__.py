@@ -2,7 +2,7 @@
 
 from analysis.advice.conditions import MORE_TRAFFIC
 from analysis.advice.delays import delay_search
-from analysis.advice.evaluator import Evaluator, Simulated
+from analysis.advice.evaluator import Evaluator
 from analysis.advice.goal import Goal
 from analysis.advice.judgement import Advice, judge, with_loads
 from analysis.advice.options import options_for
@@ -12,6 +12,7 @@ from analysis.advice.safety import can_storm, judge_safely, safer_retries
 from analysis.advice.survival import survival
 from analysis.advice.targets import target_for
 from analysis.advice.timeouts import retry_search
+from analysis.capacity.bench import Simulated
 
 __all__ = [
     "MORE_TRAFFIC",

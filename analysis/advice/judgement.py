@@ -10,7 +10,7 @@ from math import inf, isnan
 
 from analysis.advice.delays import DelaySearch
 from analysis.advice.dropping import gives_up_more
-from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator
+from analysis.advice.evaluator import APPROXIMATE, Assessment, Evaluator
 from analysis.advice.options import Option, distinct
 from analysis.advice.ranking import (
     DROPS_MORE,
@@ -22,9 +22,10 @@ from analysis.advice.ranking import (
     thriftiest,
     unsettled,
 )
-from analysis.advice.stability import Load, quick_limit, searched_limit
 from analysis.advice.threshold import Threshold, find_threshold
 from analysis.advice.timeouts import RetrySearch
+from analysis.capacity.bench import TWIN
+from analysis.capacity.limit import Load, quick_limit, searched_limit
 from analysis.stability import Stability
 from analysis.stability.assessment import UNTESTED
 from analysis.statistics.estimate import exactly

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from math import inf
 
 from analysis.advice.dropping import most_given_up
-from analysis.advice.evaluator import TWIN, Evaluator, can_fail
+from analysis.advice.evaluator import Evaluator
 from analysis.advice.judgement import Advice
 from analysis.advice.options import pick_of, ruled_out
 from analysis.advice.runtime_model import SecondOpinion, described
 from analysis.advice.targets import Target
-from dispatcher.variants import drops_jobs, is_scheduled
+from analysis.capacity.bench import TWIN
+from dispatcher.variants import can_fail, drops_jobs, is_scheduled
 from workloads.phrases import share_text
 
 

@@ -6,10 +6,10 @@ from operator import le
 
 from analysis.advice.conditions import Condition, demands
 from analysis.advice.dropping import IF_WRONG, drops_more, excess_drops, gives_up_more
-from analysis.advice.evaluator import APPROXIMATE, UNSTABLE, Assessment, Evaluator, can_fail
+from analysis.advice.evaluator import APPROXIMATE, UNSTABLE, Assessment, Evaluator
 from analysis.advice.options import Option
-from analysis.advice.stability import Load
 from analysis.advice.threshold import Threshold
+from analysis.capacity.limit import Load
 from analysis.measure.measurement import TRENDING
 from analysis.results.advice import Exclusion
 from analysis.stability import Stability
@@ -17,7 +17,7 @@ from analysis.stability.assessment import NEAR_THE_LIMIT, UNTESTED
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import exactly
 from analysis.statistics.means import TOO_FEW
-from dispatcher.variants import drops_jobs
+from dispatcher.variants import can_fail, drops_jobs
 
 _SURE = 0.99
 """The confidence for saying that one option beats another. The best of many is partly luck."""

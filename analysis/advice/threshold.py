@@ -11,7 +11,9 @@ from math import inf, isfinite, log
 from typing import Literal
 
 from analysis.advice.dropping import drops_more
-from analysis.advice.evaluator import APPROXIMATE, TWIN, Assessment, Evaluator
+from analysis.advice.evaluator import APPROXIMATE, Assessment, Evaluator
+from analysis.capacity.bench import TWIN
+from analysis.capacity.search import Look, Search
 from analysis.stability import Stability
 from analysis.statistics import Estimate
 from analysis.statistics.estimate import exactly
@@ -66,16 +68,13 @@ class _Comparison:
         ratio = self.ratios[load] = self._ratio(many, one)
         return ratio if ratio.value >= 0 else None  # NaN: both infinite, or no job succeeded
 
-    def surely_helps(self, below: float) -> float:
+    def look(self, load: float) -> Look | None:
         """A run that is too short misses the long queues, so it can show harm but not help."""
-        loads = (
-            load for load, r in self.ratios.items() if r.high < 1 and r.doubt in (None, APPROXIMATE)
-        )
-        return max((load for load in loads if load <= below), default=0)
-
-    def surely_hurts(self, above: float, limit: float) -> float:
-        loads = (load for load, r in self.ratios.items() if r.low > 1 and load >= above)
-        return min(loads, default=limit)
+        if (ratio := self.at(load)) is None:
+            return None
+        if ratio.value < 1 - _NO_DIFFERENCE:
+            return Look(True, ratio.high < 1 and ratio.doubt in (None, APPROXIMATE))
+        return Look(False, ratio.low > 1)
 
     def crossing(self, helps: float, hurts: float) -> float:
         """Interpolated where both ends have a finite ratio, and else the middle."""
@@ -112,24 +111,20 @@ def find_threshold(
 ) -> Threshold | None:
     """Bisect below the two systems' limits. Without `jobs`, use exact formulas or give up."""
     tried, top = _Comparison(evaluator, option, plain, limits, jobs), min(limits)
-    helps, hurts = 0.0, top
-    while len(tried.ratios) < (_FORMULA_STEPS if tried.exact else _TWIN_STEPS):
-        load = (helps + hurts) / 2
-        ratio = tried.at(load)
-        if ratio is None:
+    search = Search(tried.look, 0.0, top)
+    while len(search.seen) < (_FORMULA_STEPS if tried.exact else _TWIN_STEPS):
+        if not search.halve():
             return None
-        helps, hurts = (load, hurts) if ratio.value < 1 - _NO_DIFFERENCE else (helps, load)
 
+    helps, hurts = search.bracket
     if not helps:
         return Threshold("never-helps", Estimate(hurts, 0, hurts), tried.source)
     if hurts == top and limits[0] >= limits[1] * (1 - _NO_DIFFERENCE):
-        sure = tried.surely_helps(helps)
-        return Threshold("never-hurts", Estimate(helps, sure, helps), tried.source)
+        return Threshold("never-hurts", Estimate(helps, search.ends[0], helps), tried.source)
     load = tried.crossing(helps, hurts)
     if tried.exact and hurts < top:
         return Threshold("crosses", Estimate(load, load, load), tried.source)
-    for end in (tried.surely_helps(helps), tried.surely_hurts(hurts, top)):
+    for end in search.ends:
         if abs(end - load) > _LOOSE * top:
-            tried.at(load + (end - load) * 0.4)
-    ends = tried.surely_helps(load), tried.surely_hurts(load, top)
-    return Threshold("crosses", Estimate(load, *ends), tried.source)
+            search.at(load + (end - load) * 0.4)
+    return Threshold("crosses", Estimate(load, *search.ends).within(*search.ends), tried.source)

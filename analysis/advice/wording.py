@@ -5,7 +5,6 @@ from itertools import groupby
 from math import inf, isfinite
 
 from analysis.advice.dropping import drops_more
-from analysis.advice.evaluator import TWIN, can_fail
 from analysis.advice.goal import Goal
 from analysis.advice.hedges import on_hedging
 from analysis.advice.judgement import Advice
@@ -14,13 +13,14 @@ from analysis.advice.ranking import DROPS_MORE, Entry, beats, loses, unsettled
 from analysis.advice.runtime_model import SecondOpinion
 from analysis.advice.survival import Survival
 from analysis.advice.survival_wording import on_collapse, on_forgone, on_retries, on_storm
+from analysis.capacity.bench import TWIN
 from analysis.results.metrics import short_name
 from analysis.statistics import Estimate
 from analysis.text.changes import change_text
 from analysis.text.figures import amount, estimate_text
 from dispatcher.client_schema import Retry
 from dispatcher.system import System
-from dispatcher.variants import drops_jobs, has_loads
+from dispatcher.variants import can_fail, drops_jobs, has_loads
 from workloads.phrases import share_text, shown
 
 _NAMED_TIES = 4

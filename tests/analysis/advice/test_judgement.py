@@ -3,8 +3,8 @@
 import pytest
 
 from analysis.advice import Evaluator, Goal, as_json, judge, options_for, with_loads
-from analysis.advice.stability import quick_limit, searched_limit
 from analysis.advice.threshold import find_threshold
+from analysis.capacity.limit import quick_limit, searched_limit
 from analysis.models import Forecast, predict
 from dispatcher.variants import shrunk
 from testbed.engines.twin import twin_jobs

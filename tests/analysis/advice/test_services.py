@@ -7,7 +7,7 @@ from analysis.advice.evaluator import Assessment
 from analysis.advice.judgement import glance
 from analysis.advice.ranking import Entry, _plain_cost
 from analysis.advice.runtime_model import contrast
-from analysis.advice.stability import quick_limit
+from analysis.capacity.limit import quick_limit
 from analysis.models import Forecast
 from analysis.stability.assessment import UNTESTED
 from analysis.statistics.estimate import exactly

@@ -3,7 +3,7 @@
 import pytest
 
 from analysis.advice import Evaluator, Goal
-from analysis.advice.stability import searched_limit
+from analysis.capacity.limit import searched_limit
 from testbed import advise
 from testbed.engines.twin import twin_jobs
 from testbed.engines.twin.trials import PlayedTwin

@@ -1,0 +1,7 @@
+"""How much load a system can take, and how few servers. `docs/capacity.md` has the method."""
+
+from analysis.capacity.bench import Bench
+from analysis.capacity.fleet import Fleet
+from analysis.capacity.sizing import Capacity, fewest_servers, highest_load
+
+__all__ = ["Bench", "Capacity", "Fleet", "fewest_servers", "highest_load"]
