@@ -31,6 +31,7 @@ _GAVE_UP = r"408|460|499|504|(?:.*,)?(?:DC|DT|SI|UT)(?:,.*)?|[Cc][DHQ]..|s[DH]..
 _BETWEEN_TRIES = ", ?| : "
 _TICKS = (60.0, 1.0, 0.1, 0.01, 0.001)
 _TICKS_IN_A_LATENCY = 5
+_MOST_UNSENT = 0.9
 _ALIKE = 0.02
 _FEWEST_TIMEOUTS = 3
 
@@ -83,7 +84,8 @@ def logged_tries(
                 t for t in reading.notes + reading.warnings if t not in whole.notes + whole.warnings
             ]
     spent = _on_each_row(timed, whole, whole.values * (values.sum() / reading.values.sum()))
-    return replace(_tries(timed, asked, spent, failed, server, unit), outdated=tuple(outdated))
+    found = _tries(timed, asked, spent, failed, server, unit)
+    return found and replace(found, outdated=tuple(outdated))
 
 
 def _server_column(log: Log, named: str | None) -> Column | None:
@@ -106,7 +108,7 @@ def _on_the_clock(log: Log, asked: Asked) -> list[str]:
 
 def _tries(
     log: Log, asked: Asked, spent: Floats, failed: Flags, server: Column | None, unit: str | None
-) -> Logged:
+) -> Logged | None:
     """The arrays have an entry for each row, and `spent` has NaN where there is no value."""
     cut_short = stopped(asked.stop) if asked.stop else np.zeros(len(spent), bool)
     form = None if asked.runtimes else log.format
@@ -119,6 +121,8 @@ def _tries(
     start, clock = _starts(log, asked.arrivals, asked.gaps, spent, unit)
 
     listed = log.table.get(form.tries) if form and form.tries else None
+    if listed and listed.among(_NOBODY).mean() > _MOST_UNSENT:
+        listed = None  # This server does its own work, and passes hardly any on.
     if listed:
         row, cells = _split(listed)
         latency = loose_numbers(cells) * factor
@@ -130,14 +134,16 @@ def _tries(
     arrival = (start + before)[row] + so_far - so_far[row.searchsorted(row)]
 
     unserved = ~last | (failed | cut_short)[row]
+    hidden = _untimed_retries(log)[row] & (listed is None)
+    kept = ~np.isnan(arrival + latency) & ~hidden
+    if np.count_nonzero(kept & ~unserved & (latency > 0)) < MIN_VALUES:
+        return None
     timeout, timed_out = _timeout(latency, unserved)
     cut = timed_out | (last & (cut_short | _gave_up(log))[row])
     if form and form.try_statuses and (statuses := log.table.get(form.try_statuses)):
         cut |= matching(_for_each_try(statuses, row), _GAVE_UP)
     ending = np.select([~unserved, cut], [Ending.SERVED, Ending.CUT], Ending.ERROR)
 
-    hidden = _untimed_retries(log)[row] & (listed is None)
-    kept = ~np.isnan(arrival + latency) & ~hidden
     numbers, names = _servers(server, row, kept & ~unserved)
     tries = Tries(arrival, latency, numbers, row, ending.astype(np.int8), names, clock)
     warnings = (

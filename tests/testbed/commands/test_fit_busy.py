@@ -190,3 +190,13 @@ def test_a_histogram_has_ranges_and_takes_a_rate(tmp_path):
 def test_what_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
         testbed.fit(BUSY / "envoy-busy.log.gz", **keys)
+
+
+@pytest.mark.parametrize("upstream", ["-", "0.000", "0.010, -"])
+def test_a_log_whose_upstream_times_say_nothing_is_still_fitted(tmp_path, upstream):
+    took = np.random.default_rng(0).gamma(4, 0.025, 60).round(3)
+    rows = {"msec": 1.8e9 + np.arange(60) * 1.001, "request_time": took, "remote_addr": "::1"}
+    rows |= {"status": 200, "upstream_response_time": upstream, "upstream_addr": "-"}
+    pd.DataFrame(rows).to_csv(tmp_path / "nginx.csv", index=False)
+    found = testbed.fit(tmp_path / "nginx.csv", servers=2, slots=4, branches=1)
+    assert fitted(found, "mean") == approx(took.mean(), rel=1e-4)
