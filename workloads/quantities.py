@@ -16,11 +16,11 @@ from workloads.distributions.empirical import Measured
 from workloads.schema import Kinds, Section, keyword
 from workloads.tables import TableFile
 from workloads.units import (
-    BareKeys,
     Dimension,
     Logarithm,
     ScaledBy,
     Slowdown,
+    TimesAt,
     TimesFirst,
     UnitIn,
     quantity,
@@ -95,9 +95,8 @@ class _Survey:
             if any(isinstance(m, TimesFirst) for m in marks) and isinstance(value, list | tuple):
                 value = [pair[:1] if isinstance(pair, list | tuple) else () for pair in value]
             content = next(filter(_is_content, marks), None)
-            bare = next((mark.keys for mark in marks if isinstance(mark, BareKeys)), None)
-            if bare is not None and isinstance(value, Mapping):
-                for name in (name for name in value if name not in bare):
+            if some := next((mark for mark in marks if isinstance(mark, TimesAt)), None):
+                for name in filter(some.is_time, value) if isinstance(value, Mapping) else ():
                     self.value(content, value[name], here.down(name))
             else:
                 self.value(content, value, here)

@@ -5,6 +5,7 @@ is, by its type: `workloads.quantities` does the rest.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import Enum
@@ -109,10 +110,10 @@ class Logarithm:
 
 
 @dataclass(frozen=True)
-class BareKeys:
-    """Marks a mapping of times, in which these keys hold bare numbers."""
+class TimesAt:
+    """Marks a mapping in which only some keys hold times."""
 
-    keys: tuple[str, ...]
+    is_time: Callable[[str], bool]
 
 
 class TimesFirst:

@@ -23,6 +23,7 @@ import numpy as np
 
 from analysis.measure.measurement import HEAVY_TAIL
 from analysis.measure.recipe import Measured
+from analysis.measure.verdicts import two_digits_up
 from analysis.measure.window import responses
 from analysis.results.metrics import level_of
 from analysis.results.objectives import JudgedObjective, Standing, standing_of
@@ -30,6 +31,7 @@ from analysis.statistics import UNKNOWN, Estimate, quantile_of
 from analysis.statistics.estimate import CONFIDENCE, exactly
 from analysis.statistics.long_jobs import LongJobs
 from analysis.statistics.memory import Memory
+from analysis.statistics.quantiles import FEWEST_CLUSTERS
 from analysis.traces.series import Series, each
 
 Objectives = Mapping[str, float]
@@ -37,8 +39,12 @@ Objectives = Mapping[str, float]
 _NEVER = 1e30
 """Stands for the response of a job that failed, since ranks take finite values."""
 _ROUNDING = 1e-9
-_SURE_IN_DOUBT = 1 - 1e-5
+SURE_IN_DOUBT = 0.99
 """The confidence at which an interval that is in doubt must still miss."""
+_SPARE = 2
+"""A run that is just long enough on average decides only half the time."""
+_GROWTH_IN_DOUBT = 3
+_MOST_GROWTH = 1e6
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,7 @@ def judge(
     def judged(metric: str, limit: float) -> Judged:
         found = judge_figure(metric, limit, figure_of(metric, measured, confidence))
         if found.estimate.doubt and found.verdict == "undecided":
-            wide = figure_of(metric, measured, max(confidence, _SURE_IN_DOUBT))
+            wide = figure_of(metric, measured, max(confidence, SURE_IN_DOUBT))
             if _beyond(metric, limit, wide):
                 return replace(found, verdict="missed")
         return found
@@ -121,6 +127,20 @@ def judge_unstable(objectives: Objectives | None) -> list[Judged]:
 
 def standing(judged: Iterable[Judged]) -> Standing:
     return standing_of(each.verdict for each in judged)
+
+
+def jobs_to_decide(judged: Judged, measured: Measured) -> int | None:
+    """The length of a run that should decide it. None if it is decided, or if no length would."""
+    if not judged.curable:
+        return None
+    growth = replace(judged, estimate=replace(judged.estimate, doubt=None)).shortfall
+    if judged.estimate.doubt or isnan(judged.used):
+        memory = measured.figures.memory or Memory(0)
+        tail = 1 - (level_of(judged.metric) or 0)
+        clusters = tail * min(memory.swings * memory.crowd, len(measured.window))
+        ample = min(memory.ample, clusters / FEWEST_CLUSTERS)
+        growth = max(_GROWTH_IN_DOUBT, 1 / ample if ample else 100)
+    return int(two_digits_up(len(measured.jobs) * min(_SPARE * growth, _MOST_GROWTH)))
 
 
 def level_among_completed(level: float, reliability: float) -> float | None:

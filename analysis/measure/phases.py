@@ -104,6 +104,13 @@ def phases_of(
     return phases
 
 
+def timeline_in(system: System, jobs: AnyJobs) -> tuple[list[Incident], list[Phase]]:
+    """From a twin's jobs alone, so without the times to notice and to recover."""
+    duration = float(jobs.arrival[-1]) if len(jobs) else 0.0
+    incidents = incidents_of(system, duration)
+    return incidents, phases_of(incidents, jobs, duration, False) if incidents else []
+
+
 def _untouched(jobs: AnyJobs, start: float) -> int:
     """How many of the first jobs came too early to meet an incident that began then.
 

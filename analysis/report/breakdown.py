@@ -10,7 +10,7 @@ from workloads.phrases import share_text, significant
 MOST_ROWS = 30
 
 
-def _span(start: float, end: float | None, summary: Summary) -> Cell:
+def span_cell(start: float, end: float | None, summary: Summary) -> Cell:
     until = "on" if end is None else f"to {words.time_text(end, summary)}"
     return Cell(f"{words.time_text(start, summary)} {until}", whole=True)
 
@@ -22,7 +22,7 @@ def phases_table(summary: Summary) -> Table:
     def row(phase: Phase) -> list[Cell]:
         what = words.causes_text(summary, phase) if phase["role"] == "during" else phase["role"]
         return [
-            _span(phase["start"], phase["end"], summary),
+            span_cell(phase["start"], phase["end"], summary),
             Cell(what, "the worst" * (phase is worst), tone="strong" * (phase is worst)),
             Cell(f"{phase['jobs']:,}"),
             measured_cell(phase["reliability"], scale, "reliability"),
@@ -47,7 +47,7 @@ def incidents_table(summary: Summary) -> Table:
 
     def row(each: Incident) -> list[Cell]:
         return [
-            _span(each["start"], each["end"], summary),
+            span_cell(each["start"], each["end"], summary),
             Cell(words.incident_text(each)),
             took(each.get("noticed_after"), "noticed_after" in each, "never"),
             took(each.get("recovered_after"), "recovered_after" in each, "not seen to"),

@@ -7,8 +7,10 @@ from typing import Any
 
 from analysis.measure.pair import UNEQUAL_FAILURES
 from analysis.report.differences import StoredRun
+from analysis.report.margin import margin_text
 from analysis.report.tables import OVERALL
 from analysis.results.metrics import short_name
+from analysis.results.regression import Regression
 from analysis.results.summary import Difference, Figure, figure_of
 from analysis.text.changes import change_text
 from analysis.text.figures import (
@@ -30,6 +32,9 @@ class Comparison:
     runs: Sequence[StoredRun]
     differences: Sequence[Difference]
     """For each run after the first."""
+    margin: float | None = None
+    regressions: Sequence[Sequence[Regression]] = ()
+    """For each run after the first, if there is a margin."""
 
     @property
     def labels(self) -> list[str]:
@@ -59,6 +64,16 @@ class Comparison:
         )
         against = estimate_text(self.runs[0].summary["response"]["mean"], self.scale)
         return f"The mean response of {baseline} is {against}. Against that, {' '.join(told)}"
+
+    def margin_lines(self) -> list[tuple[bool, str]]:
+        """Whether each run after the first is surely worse than the margin allows, and why."""
+        if (margin := self.margin) is None:
+            return []
+        rows = zip(self.labels[1:], self.runs[1:], self.regressions, strict=True)
+        return [
+            (any(each["worse"] for each in found), margin_text(label, run.summary, found, margin))
+            for label, run, found in rows
+        ]
 
     def cautions(self) -> list[str]:
         """Each run's warnings, and what makes the comparison less than fair."""

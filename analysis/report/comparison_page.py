@@ -34,6 +34,7 @@ def comparison_page(comparison: Comparison) -> Page:
     values = {
         "title": f"{len(runs)} runs compared",
         "answer": comparison.answer(),
+        "margins": comparison.margin_lines(),
         "cautions": comparison.cautions(),
         "means": tables.side_by_side(summaries, labels),
         "delivery": tables.delivery_table(summaries, labels),

@@ -8,6 +8,7 @@ import numpy as np
 from analysis.measure.pair import Pair, Sample
 from analysis.measure.window import Window, choose_window, responses
 from analysis.report.stored import stored_scenario
+from analysis.results.metrics import USUAL
 from analysis.results.summary import Difference, Summary, figure_of
 from analysis.statistics import Estimate
 from analysis.statistics.memory import Memory
@@ -24,7 +25,7 @@ class StoredRun:
     def sample(self, jobs: AnyJobs) -> Sample:
         """From its tables' jobs. A run without a mean has nothing to pair."""
         summary = self.summary
-        metrics = ("mean", "p99", "reliability")
+        metrics = (*USUAL, "reliability", "copies_per_job")
         figures = {metric: Estimate.from_json(figure_of(summary, metric)) for metric in metrics}
         if not self.has_mean:
             return Sample(figures)

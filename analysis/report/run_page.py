@@ -6,15 +6,17 @@ from pathlib import Path
 from analysis.report import breakdown, tables
 from analysis.report.examples import read_examples
 from analysis.report.history import read_history
+from analysis.report.key_figures import key_caption, key_figures, objectives_table
 from analysis.report.page import Page, by_name
 from analysis.report.plots.budget import budget_plot, sources_plot
 from analysis.report.plots.history import Backdrop, backlog_plot, flow_plot, latency_plot
+from analysis.report.plots.limits import limits_of
 from analysis.report.plots.means import means_plot
 from analysis.report.plots.tails import tails_plot
 from analysis.report.plots.work import timeline_plot, work_plot
 from analysis.report.stored import Fault, faults_of, serves_in_turn, stored_scenario, terms_of
 from analysis.report.work import read_work
-from analysis.results.summary import Summary
+from analysis.results.summary import Summary, is_served
 from analysis.text import answer
 from analysis.text.scale import Scale
 
@@ -38,7 +40,7 @@ def run_page(folder: Path, summary: Summary) -> Page:
         budget_plot(summary),
         sources_plot(summary),
         flow_plot(history, backdrop) if history else None,
-        latency_plot(history, backdrop) if history else None,
+        latency_plot(history, backdrop, limits_of(summary, scale.factor)) if history else None,
         backlog_plot(history, backdrop) if history else None,
         work_plot(read_work(folder, warmup, terms), scale),
         timeline_plot(read_examples(folder, warmup, terms, serves_in_turn(scenario)), scale),
@@ -50,12 +52,22 @@ def run_page(folder: Path, summary: Summary) -> Page:
     )
     class_keys = tables.class_keys(summary, classes, ("mean", "p99"))
     grave = answer.grave_warnings(summary)
+    large, findings = key_figures(summary), answer.findings(summary)
+    # What the large figures say already is folded away.
+    repeated = ["Response", "Overall"] * bool(large and not is_served(summary))
+    repeated += ["Gain", "Cost"] * any(each.baseline for each in large)
+    met = [line for line in findings if large and line.verdict == "met"]
+    folded = [*met, *(line for line in findings if line.label in repeated)]
     values = {
         "summary": summary,
         "description": scenario.get("description"),
         "scenario": text,
         "what_ran": answer.what_ran(summary),
-        "findings": answer.findings(summary),
+        "key_figures": large,
+        "key_caption": key_caption(summary),
+        "findings": [line for line in findings if line not in folded],
+        "in_words": folded,
+        "objectives": objectives_table(summary),
         "checks": answer.checks(summary),
         "grave": grave,
         "lesser": [warning for warning in summary["warnings"] if warning not in grave],

@@ -17,6 +17,7 @@ from analysis.results.summary import (
     has_failures,
 )
 from analysis.text.answer import WITH_FAILURES, how_it_ran, program_name
+from analysis.text.answer.objectives import gate_text
 from analysis.text.figures import (
     MISSING,
     SOURCES,
@@ -163,6 +164,8 @@ def gain_table(summary: Summary) -> Table:
 
 
 def overall_verdict(summary: Summary) -> str:
+    if "objectives" in summary:
+        return gate_text(summary)
     agrees = summary["verdict"] == "agrees"
     return WITH_FAILURES if agrees and has_failures(summary) else summary["verdict"]
 

@@ -8,6 +8,8 @@ from analysis.results.metrics import metric_of
 Standing = Literal["met", "missed", "undecided"]
 BARE = ("reliability", "copies_per_job")
 """The objectives that aren't times."""
+DECIDE_WITHIN = 5_000_000
+"""The jobs that `--until-decided` allows."""
 
 
 class JudgedObjective(TypedDict):
@@ -25,6 +27,21 @@ class JudgedObjective(TypedDict):
     doubt: NotRequired[str]
     jobs_needed: NotRequired[int]
     """The length of a run that should decide it."""
+    phase: NotRequired[int]
+    """Its place among the summary's phases, if the figure is that of one."""
+
+
+class JudgedObjectives(TypedDict):
+    verdict: Standing
+    each: list[JudgedObjective]
+    """What decides each objective: the whole run, or its worst phase."""
+    overall: list[JudgedObjective]
+    phases: list[list[JudgedObjective]]
+    """One list for each of the summary's phases, which is empty if that has no jobs."""
+    confidence: float
+    """Of the intervals. It is higher where the run could have gone on."""
+    seeds: int
+    """The most runs that a figure pools."""
 
 
 def checked_objective(text: object) -> str:

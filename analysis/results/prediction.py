@@ -2,6 +2,7 @@
 
 from typing import Literal, NotRequired, TypedDict
 
+from analysis.results.objectives import JudgedObjective
 from analysis.results.summary import PredictedFigure, StabilityFinding
 
 
@@ -33,5 +34,7 @@ class Predictions(TypedDict):
     notes: list[str]
     skipped: dict[str, str]
     """Why each other model doesn't apply."""
+    objectives: NotRequired[list[JudgedObjective]]
+    """By an exact formula, or else by the long twin."""
     times_in: NotRequired[Literal["ms", "s"]]
     """The unit in which people are shown its times."""

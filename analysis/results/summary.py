@@ -8,6 +8,7 @@ import json
 from pathlib import Path
 from typing import Any, Literal, NotRequired, TypedDict, cast, get_args
 
+from analysis.results.objectives import JudgedObjective, JudgedObjectives
 from analysis.traces.files import SUMMARY, replacing
 
 LONG_TWIN = "long twin"
@@ -252,6 +253,8 @@ class Side(TypedDict):
     copies_per_job: float | None
     server_time: float | None
     """Per job. Unlike `cost`, it has the cancel delays."""
+    objectives: NotRequired[list[JudgedObjective]]
+    """The baseline's, over its whole run."""
 
 
 class Gain(TypedDict):
@@ -432,6 +435,8 @@ class Summary(Figures):
     tolerance: float
     answer: str
     """The conclusion, in short sentences."""
+    objectives: NotRequired[JudgedObjectives]
+    """Only if the scenario has some."""
     setup: NotRequired[Setup]
     one_copy: NotRequired[Against | None]
     """Null in a sweep's runs. This key and `setup` are absent from old summaries."""
@@ -440,7 +445,7 @@ class Summary(Figures):
     through: NotRequired[Through]
     """Only where a real program was the dispatcher."""
     verdict: Verdict
-    """For `--check`: `model_verdict`, unless the run broke off or noise blurred it."""
+    """`model_verdict`, unless the run broke off or noise blurred it."""
     model_verdict: Verdict
     jobs_needed: int | None
     """The length of a twin run that should settle an inconclusive `model_verdict`."""

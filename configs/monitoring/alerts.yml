@@ -52,3 +52,15 @@ groups:
         annotations:
           summary: Jobs are being lost with their servers.
           description: A server crashed as scheduled, or an actor died, or its link was cut.
+
+      # Both count jobs, so chance alone puts them about the root of the allowance apart.
+      - alert: TestbedObjectiveMissed
+        expr: >-
+          increase(testbed_objective_spent_total[1m]) / increase(testbed_objective_allowed_total[1m])
+          and increase(testbed_objective_spent_total[1m])
+          > 1 + increase(testbed_objective_allowed_total[1m]) + 3 * sqrt(increase(testbed_objective_allowed_total[1m]))
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: The {{ $labels.objective }} objective uses {{ $value | humanizePercentage }} of its allowance.
+          description: The run's report has the verdict. `testbed capacity` finds the load or the servers that meet it.

@@ -19,7 +19,10 @@ OutOption = Annotated[
     Path | None, Option("--out", metavar="DIR", help="The run folder. Default: runs/NAME-N.")
 ]
 OverwriteOption = Annotated[bool, Option("--overwrite", help="Replace the run that --out holds.")]
-CheckOption = Annotated[bool, Option("--check", help="Exit with 1 unless the verdict is agrees.")]
+CheckOption = Annotated[
+    bool,
+    Option("--check", help="Exit with 1 unless the objectives are met, or else theory agrees."),
+]
 PortOption = Annotated[
     int | None,
     Option("--metrics-port", min=0, max=65535, help="Serve /metrics here. 0 picks a free port."),

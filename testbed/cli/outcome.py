@@ -9,6 +9,7 @@ from typer import Exit, Option
 from testbed.host.console import console, errors, print_json
 
 if TYPE_CHECKING:
+    from analysis.results.summary import Summary
     from testbed.folder.result import Result
 
 VerboseOption = Annotated[
@@ -42,8 +43,17 @@ def finish(start: Callable[..., "Result"], as_json: bool, check: bool, verbose: 
         errors.print(f"stopped; {interruption}" if interruption.args else "stopped")
         raise
     broke = summary["status"] in ("interrupted", "degraded")
-    unconfirmed = check and summary["verdict"] != "agrees"
-    if unconfirmed:
-        errors.print(f"--check fails, since the verdict is '{summary['verdict']}'")
-    if broke or unconfirmed:
+    if (check and fails_check(summary)) or broke:
         raise Exit(1)
+
+
+def fails_check(summary: "Summary", label: str = "") -> bool:
+    """It says why, too."""
+    from analysis.text.answer import gate_failures
+    from analysis.text.figures import printable
+
+    reasons = gate_failures(summary)
+    for reason in reasons:
+        where = f" for {label}" * bool(label)
+        errors.print(printable(f"--check fails{where}, since {reason}"), soft_wrap=True)
+    return bool(reasons)

@@ -56,6 +56,8 @@ def command(
     load = "" if answer["load"] is None else f"load {answer['load']:.4g}, "
     unit = answer["unit"]
     tell(f"{answer['scenario']}: {load}{shown(answer['rate'], unit, rate=True, digits=4)}")
+    if "objectives" in answer:
+        _print_objectives(answer)
     if answer["predictions"]:
         _print_predictions(answer)
     for line in [answer["unstable"] or _stability(answer, unit), *answer["notes"]]:
@@ -66,6 +68,17 @@ def command(
             tell(f"  {name}: {reason}")
     else:
         tell("Add --why to see why the other models don't apply.")
+
+
+def _print_objectives(answer: "Predictions") -> None:
+    from analysis.text.answer.objectives import objective_text
+    from analysis.text.scale import Scale
+
+    scale = Scale(answer.get("times_in", answer["unit"]))
+    for each in answer["objectives"]:
+        where = "In its worst phase: " * ("phase" in each)
+        told = objective_text(each, scale, unstable=bool(answer["unstable"]))
+        tell(f"{each['verdict'].capitalize()}. {where}{told}")
 
 
 def _stability(answer: "Predictions", unit: str | None) -> str:

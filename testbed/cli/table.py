@@ -6,6 +6,7 @@ from pathlib import Path
 from rich.text import Text
 
 from analysis.report import breakdown, tables
+from analysis.report.key_figures import objectives_table
 from analysis.results.summary import Summary
 from analysis.text import answer
 from analysis.text.figures import printable
@@ -72,6 +73,7 @@ def _print_details(run: Summary) -> None:
     print_table(tables.closing_table(run, keys))
     if len(classes) > MOST_CLASSES:
         say(f"The report has all {len(classes):,} classes.", "dim")
+    print_table(objectives_table(run))
     for table in breakdown.phases_table, breakdown.incidents_table, breakdown.servers_table:
         print_table(table(run))
     print_table(answer.conduct_table(run))

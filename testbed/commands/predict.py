@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 from analysis import models
 from analysis.models import Forecast, Prediction
-from analysis.results.metrics import short_name
+from analysis.results.metrics import USUAL, level_of, short_name
+from analysis.results.objectives import JudgedObjective
 from analysis.results.prediction import Predictions
 from analysis.results.summary import LONG_TWIN
 from analysis.text.scale import Scale
-from dispatcher.variants import is_extendable
+from dispatcher.variants import drops_jobs, is_extendable
 from testbed.scenario import Scenario, load_scenario
 
 if TYPE_CHECKING:
+    from analysis.measure.recipe import Measured
     from analysis.stability import Stability
 
 _MOST_JOBS = 200_000
@@ -35,13 +37,17 @@ def predict(
     """
     loaded = load_scenario(scenario, overrides)
     wanted = loaded.run.wanted_metrics
-    forecast = models.predict(loaded, more=wanted)
+    levels = [name for name in loaded.objectives or () if level_of(name) and name not in USUAL]
+    forecast = models.predict(loaded, more=tuple(dict.fromkeys([*wanted, *levels])))
     unstable = forecast.unstable
     lacking = [metric for metric in ("mean", *wanted) if forecast.best(metric) is None]
     if lacking and not unstable:
         ending = "" if twin is False else ", so the twin was run"
         forecast.notes.append(_why_no_formula(forecast, lacking[0]) + ending)
         twin = twin is not False
+    judged = _judged_by_formula(loaded, forecast) if loaded.objectives else []
+    if twin is None and any(each["verdict"] == "undecided" for each in judged):
+        twin = True
     stability = None
     # A formula for the calm state says nothing of a storm, if copies or retries can feed one.
     stormy = loaded.retry is not None or loaded.policy.holds_back()
@@ -50,7 +56,9 @@ def predict(
 
         stability = stability_of(loaded, forecast=forecast)
         if twin or stability.finding not in ("stable", "untested"):
-            unstable = _add_long_twin(loaded, forecast, stability)
+            unstable, measured = _add_long_twin(loaded, forecast, stability)
+            if loaded.objectives and measured:
+                judged = _judged_in_twin(loaded, measured, stability, judged)
     answer: Predictions = {
         "scenario": loaded.name,
         "unit": loaded.unit,
@@ -69,10 +77,44 @@ def predict(
         "notes": forecast.notes,
         "skipped": forecast.skipped,
     }
+    if loaded.objectives:
+        from analysis.measure.objectives import judge_unstable
+
+        lost = [each.as_json() for each in judge_unstable(loaded.objectives)]
+        answer["objectives"] = lost if unstable else judged
     means = [p.value for p in forecast.predictions if (p.metric, p.job_class) == ("mean", None)]
     if unit := Scale.fitting(loaded.unit, means[:1]).unit:
         answer["times_in"] = unit
     return answer
+
+
+def _judged_by_formula(scenario: Scenario, forecast: Forecast) -> list[JudgedObjective]:
+    """Only an exact one decides. Its percentiles are those of the jobs that complete."""
+    from analysis.measure.objectives import judge_figure
+    from analysis.statistics.estimate import UNKNOWN, Estimate, exactly
+
+    lossless = not (drops_jobs(scenario) or scenario.servers.failure_rate)
+
+    def figure(metric: str) -> Estimate:
+        best = forecast.best(metric)
+        exact = best and best.kind == "exact" and (lossless or not level_of(metric))
+        return exactly(best.value) if best and exact else UNKNOWN
+
+    limits = (scenario.objectives or {}).items()
+    return [judge_figure(metric, limit, figure(metric)).as_json() for metric, limit in limits]
+
+
+def _judged_in_twin(
+    scenario: Scenario, run: "Measured", stability: "Stability", by_formula: list[JudgedObjective]
+) -> list[JudgedObjective]:
+    from analysis.measure.phases import timeline_in
+    from testbed.runs.objectives import objectives_of
+
+    found = objectives_of(scenario, run, stability, timeline_in(scenario, run.jobs)[1])["each"]
+    return [
+        own if exact["verdict"] == "undecided" or stability.doubt else exact
+        for own, exact in zip(found, by_formula, strict=True)
+    ]
 
 
 def _is_exact(forecast: Forecast) -> bool:
@@ -104,8 +146,10 @@ def _twin_length(scenario: Scenario) -> int:
     return jobs if is_extendable(scenario) else scenario.jobs
 
 
-def _add_long_twin(scenario: Scenario, forecast: Forecast, stability: "Stability") -> str | None:
-    """Returns why it is unstable, if it is."""
+def _add_long_twin(
+    scenario: Scenario, forecast: Forecast, stability: "Stability"
+) -> tuple[str | None, "Measured | None"]:
+    """Returns why it is unstable, or else the run."""
     # Imported here, so that a closed form needn't wait for them.
     from testbed.engines.twin import twin_jobs
     from testbed.runs.measuring import measure_twin
@@ -116,8 +160,9 @@ def _add_long_twin(scenario: Scenario, forecast: Forecast, stability: "Stability
         unstable = run.reason if run.status == "unstable" else None
     if unstable:
         forecast.predictions = []
-        return f"unstable in the long twin: {unstable}"
-    jobs, found = run.jobs, measure_twin(scenario, run, stability).figures
+        return f"unstable in the long twin: {unstable}", None
+    measured = measure_twin(scenario, run, stability)
+    jobs, found = run.jobs, measured.figures
     several = scenario.workload.classes is not None
     lossless = found.of("reliability").value == 1
     doubts: dict[str, list[str]] = {}
@@ -141,4 +186,4 @@ def _add_long_twin(scenario: Scenario, forecast: Forecast, stability: "Stability
     if scenario.workload.runtimes().tail_index() <= 2:
         notes.append("the runtime's second moment is infinite, so the true mean may be too")
     forecast.notes += [f"{LONG_TWIN}: {note}" for note in notes]
-    return None
+    return None, measured

@@ -3,19 +3,23 @@
 import errno
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from math import inf
 from os import PathLike
 from pathlib import Path
 
 import pyarrow as pa
 import yaml
 
+from analysis.measure.pair import Pair
 from analysis.report.comparison import Comparison
 from analysis.report.comparison_page import comparison_page
 from analysis.report.differences import StoredRun, difference, on_one_scale, why_unpaired
+from analysis.report.margin import against_margin
 from analysis.report.run_page import run_page
 from analysis.report.style import FORMATS
+from analysis.results.regression import Regression
 from analysis.results.summary import FolderDifference, Summary, read_summary
 from analysis.traces.files import REPORT, SUMMARY
 from analysis.traces.tables import JOBS, count_rows
@@ -49,6 +53,14 @@ class Report:
         pairs = zip(self.comparison.runs[1:], self.comparison.differences, strict=True)
         return [{"folder": str(run.folder), **found} for run, found in pairs]
 
+    @property
+    def regressions(self) -> dict[str, list[Regression]]:
+        """By folder, each figure of a later run against the `margin`. Empty without one."""
+        if self.comparison is None:
+            return {}
+        pairs = zip(self.comparison.runs[1:], self.comparison.regressions, strict=False)
+        return {str(run.folder): list(found) for run, found in pairs}
+
     def __repr__(self) -> str:
         return f"<Report {self.path}>"
 
@@ -57,20 +69,23 @@ def report(
     *folders: str | PathLike[str],
     out: str | PathLike[str] | None = None,
     plots: str | Sequence[str] = (),
+    margin: float | str | None = None,
 ) -> Report:
     """Write the report of a run folder, or a page that compares several with the first.
 
     A killed run is rebuilt first. `out` names the page, by default report.html in the run folder
     or comparison.html in the working one. `plots` is "svg", "pdf" or both, to save each plot too.
+    With a `margin`, such as 0.1 or "10%", `regressions` says what is surely worse by more.
     """
     kinds = _plot_kinds(plots)
     if not folders:
         raise InputError("name a run folder, or several to compare")
+    allowed = None if margin is None else _margin(margin, len(folders))
     paths = [user_path(folder) for folder in folders]
     path = _page_path(out, paths)
     runs = [_finished(folder) for folder in paths]
     with _reading(*paths):
-        comparison = compare(runs) if len(runs) > 1 else None
+        comparison = compare(runs, allowed) if len(runs) > 1 else None
         page = comparison_page(comparison) if comparison else run_page(paths[0], runs[0].summary)
     beside = path.with_name("plots" if path.name == REPORT else f"{path.stem}-plots")
     try:
@@ -84,15 +99,30 @@ def report(
     return Report(path, saved, [run.summary for run in runs], comparison)
 
 
-def compare(runs: Sequence[StoredRun]) -> Comparison:
+def compare(runs: Sequence[StoredRun], margin: float | None = None) -> Comparison:
     """Each run against the first: job by job where they had the same jobs."""
     _refuse_unlike_units(runs)
-    base = runs[0].sample(read_jobs(runs[0].folder))
-    differences = [
-        difference(run.sample(read_jobs(run.folder)), base, why_unpaired(run, runs[0]))
-        for run in runs[1:]
-    ]
-    return Comparison(runs, differences)
+    base = runs[0].sample(first := read_jobs(runs[0].folder))
+    differences, regressions = [], []
+    for run in runs[1:]:
+        own = run.sample(jobs := read_jobs(run.folder))
+        differences.append(found := difference(own, base, why_unpaired(run, runs[0])))
+        if margin is not None:
+            pair, arrivals = Pair(own, base, found["paired"]), (jobs.arrival, first.arrival)
+            regressions.append(against_margin(pair, arrivals, run.summary, runs[0].summary, margin))
+    return Comparison(runs, differences, margin, regressions)
+
+
+def _margin(given: float | str, folders: int) -> float:
+    if folders < 2:
+        raise InputError("margin: it compares runs, so name a second folder after the first")
+    text = str(given).strip()
+    with suppress(ValueError):
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        # A bare 10 is far more likely to mean 10% than 1,000%, and would pass anything.
+        if 0 <= share < (inf if text.endswith("%") else 1):
+            return share
+    raise InputError(f"margin: got {text!r:.60}; give a share, as in 10% or 0.1")
 
 
 def _refuse_unlike_units(runs: Sequence[StoredRun]) -> None:

@@ -8,6 +8,7 @@ from prometheus_client.core import HistogramMetricFamily
 from prometheus_client.utils import floatToGoString
 
 from analysis.models import Prediction
+from analysis.results.metrics import level_of
 from testbed.scenario import Scenario
 from workloads.streams import Floats
 
@@ -45,6 +46,10 @@ class Histogram:
         """Exact, and 0 while there is no value."""
         return self.sum / max(self.count, 1)
 
+    def beyond(self, edge: float) -> int:
+        """How many values exceed one of its edges."""
+        return int(self.counts[self._edges.searchsorted(edge, "right") :].sum())
+
     def quantile(self, share: float) -> tuple[float, float, float]:
         """The start of the bucket that holds a quantile, an estimate within it, and its end."""
         below, rank = self.counts.cumsum(), share * self.count
@@ -64,7 +69,8 @@ def response_edges(
 ) -> Floats:
     """Fine buckets from below the median response to far above p99.9, and coarse ones beyond.
 
-    The fine ones span up to seven decades, and the coarse ones double.
+    The fine ones span up to seven decades, and the coarse ones double. A percentile's objective is
+    an edge too.
     """
     short, long = (log2(end * seconds_per_unit) for end in _likely_range(scenario, predictions))
     low = floor(short)
@@ -77,7 +83,9 @@ def response_edges(
             np.arange(high, high + COARSE_DOUBLINGS + 1),
         ]
     )
-    return np.array([float(f"{edge:.4g}") for edge in 2.0**powers])
+    limits = [limit for metric, limit in (scenario.objectives or {}).items() if level_of(metric)]
+    edges = [float(f"{edge:.4g}") for edge in 2.0**powers]
+    return np.union1d(edges, [limit * seconds_per_unit for limit in limits])
 
 
 def _likely_range(scenario: Scenario, predictions: Sequence[Prediction]) -> tuple[float, float]:

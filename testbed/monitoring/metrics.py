@@ -20,6 +20,7 @@ from analysis.traces.tables import Outcome
 from dispatcher.job import CAUSES, CRASH
 from testbed.monitoring.by_server import ServerCounts
 from testbed.monitoring.histogram import RESPONSE_STATISTICS
+from testbed.monitoring.objectives import Totals, objective_families
 from testbed.monitoring.progress import Progress, Tallying
 from testbed.monitoring.timings import Timings
 from testbed.monitoring.work import Work
@@ -48,7 +49,7 @@ class Metrics:
         self.recipe: Callable[[], Tallying] = partial(
             Metrics, scenario, seconds_per_unit, predictions
         )
-        self._unit = seconds_per_unit
+        self._scenario, self._unit = scenario, seconds_per_unit
         self._fixed = [
             *_settings(scenario, seconds_per_unit),
             *_predicted(predictions, seconds_per_unit),
@@ -106,8 +107,11 @@ class Metrics:
     def collect(self) -> list[Metric]:
         """Every metric as of one instant, so that the counts of a scrape add up."""
         with self._lock:
+            failed = int(self._jobs[Outcome.FAILED] + self._jobs[Outcome.LOST])
+            totals = Totals(self._arrived, failed, self._sent, self.timings.response)
             return [
                 *self._fixed,
+                *objective_families(self._scenario, self._unit, totals),
                 *self._counts(),
                 *self._servers(),
                 *self._by_server.families(self._now),

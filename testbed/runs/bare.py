@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from analysis.measure.phases import timeline_in
 from analysis.models import Forecast, limits_of
 from analysis.results.summary import Summary
 from analysis.stability.assessment import UNTESTED, Stability, by_formula
@@ -18,6 +19,7 @@ from testbed.folder.reorder import Settled
 from testbed.folder.result import Tables
 from testbed.folder.tables import frame_of, tables_of
 from testbed.runs.figures import examine_in_memory
+from testbed.runs.objectives import objectives_of, with_deciding_length
 from testbed.runs.precision import with_settled_length
 from testbed.runs.summary import Extras, summary_of
 from testbed.scenario import Scenario
@@ -66,7 +68,7 @@ def simulate_bare(scenario: Scenario) -> BareResult:
     """Only the formulas' limits are asked for, since the intervals rest on them."""
     scenario = scenario.with_jobs(scenario.jobs)
     stability = by_formula(scenario, limits_of(scenario)) or UNTESTED
-    scenario = with_settled_length(scenario, stability)
+    scenario = with_deciding_length(with_settled_length(scenario, stability), stability)
     rows, began = HeldRows(scenario), monotonic()
     run = twin_jobs(scenario, stability=stability, on_settled=rows.parts.append)
     facts = Facts(
@@ -84,6 +86,11 @@ def simulate_bare(scenario: Scenario) -> BareResult:
         started = ((p.copies["job"], p.copies["copy"], p.copies["start"]) for p in rows.parts)
         terms = scenario.policy.copies_needed(), Layout(scenario).per_attempt
         extras = replace(extras, races=usage.races_of(started, *terms))
+    if scenario.objectives:
+        measured = found.measured(run.jobs)
+        incidents, phases = timeline_in(scenario, run.jobs)
+        judged = objectives_of(scenario, measured, stability, phases, goes_on=True)
+        extras = replace(extras, objectives=judged, incidents=incidents, phases=phases)
     return BareResult(summary_of(scenario, facts, stability, Forecast(), found, extras), rows)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from analysis.advice.options import options_for, pick_of
 from analysis.measure.gain import Contender, gain_over
+from analysis.measure.objectives import judge
 from analysis.measure.window import choose_window
 from analysis.models import predict
 from analysis.results.metrics import USUAL
@@ -78,7 +79,11 @@ class Baseline:
         if ours.status != "complete":
             return f"there is no comparison with {self.name}; the twin's backlog kept growing"
         own = _contender(scenario, ours, stability, whole)
-        gain = gain_over(own, _contender(self.scenario, theirs, known, whole), self.metrics)
+        other = _contender(self.scenario, theirs, known, whole)
+        gain = gain_over(own, other, self.metrics)
+        if scenario.objectives:
+            judged = judge(scenario.objectives, other.run)
+            gain["baseline"]["objectives"] = [each.as_json() for each in judged]
         if not gain["own"]["reliability"]:
             return f"there is no comparison with {self.name}; no job completed after the warm-up"
         if not gain["baseline"]["reliability"]:

@@ -20,6 +20,7 @@ from testbed.folder.recorder import Recorder, exclusive, refuse_to_replace
 from testbed.folder.result import Interrupted, Result
 from testbed.host.background import Background
 from testbed.monitoring.progress import Observer
+from testbed.runs.objectives import with_deciding_length
 from testbed.runs.precision import with_settled_length
 from testbed.runs.summarise import summarise
 from testbed.scenario import Scenario
@@ -85,6 +86,8 @@ def execute(
     stability = cache(lambda: UNTESTED if engine.open_ended else trial())
     if scenario.run.precision and not engine.open_ended:
         scenario = with_settled_length(scenario, stability())
+    if scenario.run.decide_within and engine.exact:
+        scenario = with_deciding_length(scenario, stability())
     scenario = engine.prepare(scenario, facts, meanwhile=stability)
     stability()  # A trial in mid-run would keep the dispatcher waiting for its jobs.
     watch = OverloadWatch(scenario, stability, engine.exact)

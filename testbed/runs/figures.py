@@ -10,6 +10,7 @@ import numpy as np
 from analysis.measure.measurement import Measurement
 from analysis.measure.noise.delays import Delays, read_delays
 from analysis.measure.noise.timing import Explanation, TimingNoise, explain, measure_noise
+from analysis.measure.recipe import Measured
 from analysis.measure.window import Window, responses
 from analysis.models import Forecast
 from analysis.results.summary import Counts
@@ -45,6 +46,10 @@ class RunFigures:
     notes: list[str] = field(default_factory=list)
     twin_share: float | None = None
     """The share of the jobs that `twin` and `gap` cover, unless they cover all."""
+
+    def measured(self, jobs: AnyJobs) -> Measured | None:
+        """With the run's jobs. None if it is unstable."""
+        return None if self.unstable else Measured(jobs, self.window, self.run)
 
     def of_unstable_scenario(self, reason: str) -> "RunFigures":
         """Without the figures that would pass for a steady state's."""

@@ -15,11 +15,12 @@ from analysis.traces import usage
 from dispatcher.feed import Layout
 from testbed.engines.twin import stability_of
 from testbed.folder.facts import Facts, read_facts, read_scenario
-from testbed.folder.tables import mark_warmup
+from testbed.folder.tables import mark_warmup, read_jobs
 from testbed.runs.baselines import against_baseline, against_one_copy
 from testbed.runs.breakdown import servers_of, timeline_of
 from testbed.runs.figures import RunFigures, examine, examine_alone
 from testbed.runs.noise import noise_of
+from testbed.runs.objectives import objectives_of
 from testbed.runs.reference_twins import LongTwin, run_long_twin
 from testbed.runs.served import as_served
 from testbed.runs.summary import Extras, jobs_needed, summary_of
@@ -78,7 +79,14 @@ def _summarise(folder: Path, scenario: Scenario, known: Stability | None, brief:
     of_run = partial(noise_of, folder, scenario, found.noise, found.delays)
     run = folder, scenario, facts, stability, found
     incidents, phases = timeline_of(folder, scenario, facts)
+    objectives = None
+    if scenario.objectives:
+        measured = found.measured(read_jobs(folder))
+        judged = partial(objectives_of, scenario, measured, stability, phases, blind=facts.served)
+        whole_twin = (facts.engine, facts.status) == ("twin", "complete")
+        objectives = in_twin(partial(judged, goes_on=whole_twin)) or judged()
     extras = Extras(
+        objectives=objectives,
         incidents=incidents,
         phases=phases,
         servers=None if brief else servers_of(folder, scenario),

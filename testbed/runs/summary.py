@@ -7,6 +7,7 @@ from analysis.measure import budget, curves
 from analysis.measure.measurement import Measurement
 from analysis.measure.verdicts import headline, judge, overall
 from analysis.models import Forecast
+from analysis.results.objectives import JudgedObjectives
 from analysis.results.summary import (
     Against,
     ByServer,
@@ -54,6 +55,7 @@ class Extras:
     incidents: Sequence[Incident] = ()
     phases: Sequence[Phase] = ()
     servers: ByServer | None = None
+    objectives: JudgedObjectives | None = None
     mistakes: Sequence[str] = ()
     """Those of a user's policy, for which a twin run is left out."""
 
@@ -136,6 +138,8 @@ def summary_of(
         versions=facts.versions,
         machine=facts.machine,
     )
+    if extras.objectives:
+        summary["objectives"] = extras.objectives
     if extras.through:
         _name_the_program(summary, extras.through)
     summary["answer"], summary["warnings"] = answer.answer(summary), answer.warnings(summary)

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
+from analysis.results.metrics import metric_of
 from analysis.results.objectives import BARE, checked_objective
-from workloads.units import BareKeys, Dimension, PositiveTime
+from workloads.units import Dimension, PositiveTime, TimesAt
 
 MAX_OBJECTIVES = 20
 
@@ -64,6 +65,6 @@ Objectives = Annotated[
     dict[str, PositiveTime],
     Field(max_length=MAX_OBJECTIVES),
     BeforeValidator(_limits),
-    BareKeys(BARE),
+    TimesAt(lambda name: metric_of(name) is not None),
     WithJsonSchema(_SCHEMA),
 ]

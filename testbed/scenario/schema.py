@@ -50,6 +50,8 @@ class Run(Section):
     """The relative gap within which two figures agree."""
     precision: Share | dict[str, Share] | None = None
     """Stop once the mean is known within this share, or named figures as in `{p99: 0.05}`."""
+    decide_within: Annotated[int, Field(ge=1, le=MAX_JOBS)] | None = None
+    """`simulate` goes on until the objectives are decided, or it has run this many jobs."""
     metrics: Annotated[tuple[str, ...], Field(max_length=MAX_METRICS)] | None = None
     """Further figures to measure, such as `p90`, `p99.99`, `wait` or `response_over_size`."""
 
@@ -171,6 +173,11 @@ class Scenario(System):
             )
         if self.run.precision and (why := self._why_no_precision()):
             raise ValueError(f"run.precision: {why}; drop it, and set run.jobs")
+        if self.run.decide_within and not self.objectives:
+            raise ValueError(
+                "run.decide_within: there is nothing to decide; add objectives, as in "
+                "'objectives: {p99: 1s}'"
+            )
         if isinstance(self.run.actors, int) and self.run.actors > count:
             raise ValueError(
                 f"run.actors: {self.run.actors} actors can't share {count} servers; use at most "

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from analysis.report.history import History
+from analysis.report.plots.limits import Limit, draw_across
 from analysis.report.stored import Fault
 from analysis.report.style import (
     BLUE,
@@ -81,7 +82,7 @@ def flow_plot(history: History, backdrop: Backdrop) -> Plot | None:
     return Plot("flow", "Goodput and failures over time", caption, draw)
 
 
-def latency_plot(history: History, backdrop: Backdrop) -> Plot | None:
+def latency_plot(history: History, backdrop: Backdrop, limits: Sequence[Limit] = ()) -> Plot | None:
     if np.isnan(history.mean).all():
         return None
 
@@ -90,6 +91,7 @@ def latency_plot(history: History, backdrop: Backdrop) -> Plot | None:
         _steps(axes, history, history.mean * scale.factor, BLUE, "mean", depth=3)
         _steps(axes, history, history.p95 * scale.factor, SKY, "p95")
         _steps(axes, history, history.p99 * scale.factor, ORANGE, "p99")
+        draw_across(axes, limits)
         _over_time(axes, history, backdrop, f"response ({scale.name})")
 
     caption = f"Completed jobs by their time of arrival, in {len(history.mean)} equal steps."

@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
+from analysis.report.plots.limits import Limit, draw_gates, limits_of, near
 from analysis.report.style import DASHES, SOURCE_COLOURS, Plot, legend_above, plain_numbers
 from analysis.results.summary import Summary, Tail
 from analysis.text.figures import shortened
@@ -44,10 +45,13 @@ def tails_plot(summary: Summary) -> Plot | None:
     )
     if (share := summary["reliability"]["value"]) and share < 1:
         caption += f" It covers only the {share_text(share)} of jobs that succeed."
-    return curves_plot(curves, caption, Scale.of(summary))
+    scale = Scale.of(summary)
+    return curves_plot(curves, caption, scale, limits_of(summary, scale.factor))
 
 
-def curves_plot(curves: Sequence[Curve], caption: str, scale: Scale) -> Plot | None:
+def curves_plot(
+    curves: Sequence[Curve], caption: str, scale: Scale, limits: Sequence[Limit] = ()
+) -> Plot | None:
     measured = [tail for tail, _ in curves if tail["source"] != "model" and tail["response"]]
     if not measured:
         return None
@@ -56,6 +60,10 @@ def curves_plot(curves: Sequence[Curve], caption: str, scale: Scale) -> Plot | N
     longest = max(tail["response"][-1] for tail in own) * scale.factor
     rarest = min(tail["survival"][-1] for tail in own)
     typical = min(map(_median, own)) * scale.factor
+    if limits := [limit for limit in near(limits, longest) if limit.share]:
+        longest = max(longest, *(1.1 * limit.time for limit in limits))
+        rarest = min(rarest, *(limit.share or 1 for limit in limits))
+        caption += " A curve meets an objective if it passes below the tip of its line."
 
     def draw(axes: Axes) -> None:
         lines = []
@@ -63,6 +71,7 @@ def curves_plot(curves: Sequence[Curve], caption: str, scale: Scale) -> Plot | N
             lone = "o" if len(tail["response"]) == 1 else ""
             responses = [response * scale.factor for response in tail["response"]]
             lines += axes.plot(responses, tail["survival"], marker=lone, **line)
+        lines += draw_gates(axes, limits)
         axes.set(yscale="log", ylim=(min(rarest * 0.7, 0.08), 1.15))
         axes.set(xlabel=f"response ({scale.name})", ylabel="share of jobs that took longer")
         if longest > _WIDE_RANGE * typical > 0:

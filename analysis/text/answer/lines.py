@@ -16,6 +16,7 @@ from analysis.results.summary import (
 )
 from analysis.text.answer.gain import cost_text, gain_text
 from analysis.text.answer.incidents import peak_text, servers_line, worst_text
+from analysis.text.answer.objectives import TONES, method_text, objective_text
 from analysis.text.answer.phrases import sentences
 from analysis.text.answer.program import conduct, how_it_ran, own_lateness
 from analysis.text.figures import amount, estimate_text, tolerance_text
@@ -65,7 +66,7 @@ def what_ran(summary: Summary) -> list[str]:
 
 
 def findings(summary: Summary) -> list[Line]:
-    """Any worst phase, the response, and what it gains over the baseline at what cost."""
+    """Any objectives and worst phase, the response, and the gain over the baseline at its cost."""
     worst, response = worst_text(summary), _response(summary)
     texts = {
         "Worst": worst,
@@ -74,7 +75,19 @@ def findings(summary: Summary) -> list[Line]:
     }
     texts |= {"Servers": servers_line(summary), "Peak": peak_text(summary)}
     texts |= {"Gain": gain_text(summary), "Cost": cost_text(summary)}
-    return [Line(label, text) for label, text in texts.items() if text]
+    return [*_objectives(summary), *(Line(label, text) for label, text in texts.items() if text)]
+
+
+def _objectives(summary: Summary) -> list[Line]:
+    if not (found := summary.get("objectives")):
+        return []
+    scale = Scale.of(summary)
+    lines = [
+        Line("Objective", objective_text(each, scale, summary), verdict, TONES[verdict])
+        for each in found["each"]
+        for verdict in [each["verdict"]]
+    ]
+    return [*lines, *(Line("Method", text) for text in [method_text(found)] if text)]
 
 
 def checks(summary: Summary) -> list[Line]:

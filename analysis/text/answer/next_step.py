@@ -4,13 +4,13 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from analysis.measure.measurement import TRENDING
+from analysis.measure.measurement import HEAVY_TAIL, TRENDING
+from analysis.results.objectives import DECIDE_WITHIN
 from analysis.results.summary import Setup, Summary, has_failures, is_served
 from analysis.statistics.means import TOO_FEW
+from analysis.text.answer.objectives import MOST_JOBS
 from workloads.phrases import duration_text
 
-_MOST_JOBS = 100_000_000
-"""A longer run is no next step."""
 _LOWER_LOAD = 0.5
 _RETRY_BUDGET = 0.01
 
@@ -76,15 +76,36 @@ def _choose(summary: Summary, setup: Setup) -> tuple[str, str, list[str]]:
     stormy = summary["stability"]["finding"] in ("metastable", "collapsed")
     if stormy and setup["attempts"] > 1 and not setup["retry_budget"]:
         return "See whether a retry budget cures it", "simulate", [f"retry.budget={_RETRY_BUDGET}"]
+    if not stormy and (step := _for_objectives(summary, setup, again)):
+        return step
     if through and through["verdict"] != "agrees" and setup["extendable"] and not stormy:
         if any("excuse" in each for each in through["aspects"]):
             slower = f"run.time_unit={duration_text(4 * (summary['time_unit'] or 1), 3)}"
             return "Slow the clock, to cut the timing noise", "run", [slower]
         return "Firm it up with more jobs", "run", [f"run.jobs={4 * summary['jobs']['arrived']}"]
-    if setup["extendable"] and (jobs := _more_jobs(summary)) and jobs <= _MOST_JOBS:
+    if setup["extendable"] and (jobs := _more_jobs(summary)) and jobs <= MOST_JOBS:
         no_early_stop = ["run.precision=null"] * bool(summary["precision"])
         return "Firm it up with more jobs", "simulate", [f"run.jobs={jobs}", *no_early_stop]
     return "Find the best policy for this system", "advise", []
+
+
+def _for_objectives(
+    summary: Summary, setup: Setup, again: str
+) -> tuple[str, str, list[str]] | None:
+    if not (found := summary.get("objectives")):
+        return None
+    if found["verdict"] == "missed":
+        return "Look for a policy that meets the objectives", "advise", []
+    undecided = [each for each in found["each"] if each["verdict"] == "undecided"]
+    if not undecided or any(each.get("doubt") == HEAVY_TAIL for each in undecided):
+        return None
+    if not setup["extendable"]:
+        pool = [f"run.decide_within={DECIDE_WITHIN}"]
+        return ("Let the twin decide it", "simulate", pool) if found["seeds"] == 1 else None
+    if 0 < (jobs := max(each.get("jobs_needed", 0) for each in undecided)) <= MOST_JOBS:
+        no_early_stop = ["run.precision=null"] * bool(summary["precision"])
+        return "Decide it with more jobs", again, [f"run.jobs={jobs}", *no_early_stop]
+    return None
 
 
 def _half_the_rate(summary: Summary, setup: Setup) -> str:

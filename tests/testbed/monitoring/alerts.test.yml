@@ -91,3 +91,20 @@ tests:
             exp_annotations:
               summary: Most jobs fail, 90 a second.
               description: If copies per job rose too, retries feed the overload. Give retry.budget.
+
+  - name: 3% of jobs beyond a p99's limit miss it, and 1.2% could be chance
+    interval: 1s
+    input_series:
+      - {series: 'testbed_objective_spent_total{objective="p99"}', values: 0+3x120}
+      - {series: 'testbed_objective_allowed_total{objective="p99"}', values: 0+1x120}
+      - {series: 'testbed_objective_spent_total{objective="reliability"}', values: 0+1.2x120}
+      - {series: 'testbed_objective_allowed_total{objective="reliability"}', values: 0+1x120}
+    alert_rule_test:
+      - {alertname: TestbedObjectiveMissed, eval_time: 10s, exp_alerts: []}
+      - alertname: TestbedObjectiveMissed
+        eval_time: 100s
+        exp_alerts:
+          - exp_labels: {objective: p99, severity: critical}
+            exp_annotations:
+              summary: The p99 objective uses 300% of its allowance.
+              description: The run's report has the verdict. `testbed capacity` finds the load or the servers that meet it.

@@ -21,6 +21,7 @@ SCENARIO = {
     },
     "policy": {"kind": "redundancy-d", "d": 2},
     "run": {"jobs": 2500, "time_unit": "25ms", "actors": 1},
+    "objectives": {"mean": 2, "p99": 1.5, "reliability": 0.99, "copies_per_job": 2},
 }
 
 
@@ -80,6 +81,8 @@ def test_every_panel_shows_a_real_run(
     assert shown["Cost per job", "since the start"][-1] == pytest.approx(seconds.cost.mean())
     assert shown["Jobs that succeed", "since the start"][-1] == (jobs.outcome == "completed").mean()
     assert ask("testbed_copies_sent_total")[0][-1] == len(copies)
+    slow = ask('testbed_objective_spent_total{objective="p99"}')[0][-1]
+    assert slow == (jobs.response > 1.5).sum() > 0
     late = (seconds.dispatched - seconds.arrival).sum()
     assert ask("testbed_dispatch_lateness_seconds_sum")[0][-1] == pytest.approx(late)
 
