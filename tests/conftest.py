@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 from array import array
@@ -23,11 +24,18 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
+def separate_results():
+    """Reads a file of `reference/`: scenarios, and what a separate simulator found for them."""
+    folder = Path(__file__).with_name("reference")
+    return lambda name: json.loads((folder / f"{name}.json").read_text())
+
+
+@pytest.fixture(scope="session")
 def shared():
-    """The folder of reference results and real traces beside the repository, if there is one."""
+    """The folder beside the repository that holds real traces, if there is one."""
     folder = Path(__file__).resolve().parents[2] / "shared"
-    if not (folder / "reference.json").is_file():
-        pytest.skip("no reference data beside the repository")
+    if not (folder / "traces").is_dir():
+        pytest.skip("no real traces beside the repository")
     return folder
 
 

@@ -1,6 +1,5 @@
 """The many-server models against closed forms, published figures and the twin."""
 
-import json
 import math
 
 import numpy as np
@@ -39,8 +38,8 @@ def solved(scenario):
     return {p.metric: p.value for p in forecast.predictions if p.model == name}
 
 
-def test_the_reference_cases(shared):
-    cases = json.loads((shared / "many-servers.json").read_text())
+def test_the_reference_cases(separate_results):
+    cases = separate_results("many-servers")
     assert cases
     for name, case in cases.items():
         forecast = predict(load_scenario(case["scenario"]))

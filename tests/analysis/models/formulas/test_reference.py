@@ -1,7 +1,5 @@
 """The models against another implementation's formulas and another simulator's results."""
 
-import json
-
 import pytest
 
 from analysis.models import predict
@@ -9,8 +7,8 @@ from testbed.scenario import load_scenario
 
 
 @pytest.fixture(scope="module")
-def cases(shared):
-    entries = json.loads((shared / "reference.json").read_text())
+def cases(separate_results):
+    entries = separate_results("reference")
     return {name: (e, predict(load_scenario(e["scenario"]))) for name, e in entries.items()}
 
 

@@ -1,6 +1,5 @@
 """The models of slots, disciplines and queue limits, against values that are known."""
 
-import json
 import math
 
 import numpy as np
@@ -138,8 +137,8 @@ def test_only_sharing_wastes_capacity_on_identical_copies(plain, changes, limit)
         ("queue-limit", ["mean", "p95", "reliability"]),
     ],
 )
-def test_the_models_fit_a_separate_simulator(shared, name, metrics):
-    entry = json.loads((shared / "services.json").read_text())[name]
+def test_the_models_fit_a_separate_simulator(separate_results, name, metrics):
+    entry = separate_results("services")[name]
     forecast = predict(load_scenario(entry["scenario"]))
     assert [m for m in ("mean", "p95", "reliability") if forecast.best(m)] == metrics
     for metric in metrics:

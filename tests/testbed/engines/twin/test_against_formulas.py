@@ -1,6 +1,5 @@
 """The twin against textbook results, within four standard errors from 20 batch means."""
 
-import json
 from math import log, sqrt
 
 import numpy as np
@@ -96,8 +95,8 @@ def test_load_is_the_utilisation_with_failures_and_speeds(scenario):
 
 
 @pytest.mark.parametrize("entry", range(24))
-def test_the_twin_agrees_with_an_independent_simulator(shared, entry):
-    reference = list(json.loads((shared / "reference.json").read_text()).values())[entry]
+def test_the_twin_agrees_with_an_independent_simulator(separate_results, entry):
+    reference = list(separate_results("reference").values())[entry]
     scenario, expected = load_scenario(reference["scenario"]), reference["simulated"]
     # A thousand servers take many more jobs to leave their empty start behind.
     jobs = twin_jobs(scenario, 30_000 + 250 * scenario.servers.count).jobs

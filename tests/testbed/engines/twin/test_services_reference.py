@@ -1,7 +1,5 @@
 """The twin against a separate simulator, where its results are beside the repository."""
 
-import json
-
 from analysis.stability.assessment import UNTESTED
 from testbed.engines.twin import twin_jobs
 from testbed.runs.measuring import measure_twin
@@ -10,10 +8,10 @@ from testbed.scenario import load_scenario
 METRICS = {"mean": "mean", "p95": "p95", "reliability": "reliability", "copies": "copies_per_job"}
 
 
-def test_every_figure_lies_within_twice_the_95_percent_interval(shared):
+def test_every_figure_lies_within_twice_the_95_percent_interval(separate_results):
     # Of 48 figures, two or three would fall outside the plain interval by chance.
     misses = []
-    for name, case in json.loads((shared / "services.json").read_text()).items():
+    for name, case in separate_results("services").items():
         scenario = load_scenario(case["scenario"])
         run = twin_jobs(scenario, 25_000)
         found = measure_twin(scenario, run, UNTESTED).figures

@@ -1,6 +1,5 @@
 """The registered models: against the twin, against reference values, and when they refuse."""
 
-import json
 import re
 import subprocess
 import sys
@@ -101,8 +100,8 @@ def test_the_twin_agrees(model, changes):
         ("no-cancel-central-h2", NO_CANCELLING, "exact"),
     ],
 )
-def test_a_separate_simulator_agrees(shared, name, model, kind):
-    entry = json.loads((shared / "reference.json").read_text())[name]
+def test_a_separate_simulator_agrees(separate_results, name, model, kind):
+    entry = separate_results("reference")[name]
     predicted = figures({}, model, entry["scenario"])
     for metric, tolerance in (("mean", 0.01), ("p95", 0.03), ("cost", 0.01)):
         assert predicted[metric].value == pytest.approx(
