@@ -4,8 +4,17 @@ DEMO := random redundancy-d riq primaries-first
 # With one copy there is nothing to cancel, so the delay changes only the other three.
 DEMO_SETTINGS := --set cancellation.delay=0.1
 PIP := -m pip install --quiet --disable-pip-version-check
+SOURCES := pyproject.toml setup.py analysis configs dispatcher servers testbed workloads
+# Compiled files stay under build/, so a bare `pytest` or `.venv/bin/testbed` runs the source as it is now.
+# Neither `python -m` nor pytest's `pythonpath` may put the source before them on the path.
+PYTEST_COMPILED := PYTHONPATH="$(CURDIR)/build/site" .venv/bin/pytest -q -o pythonpath=
+# Tests on Ray wait for much of their time, so three workers are what keeps two cores busy.
+# A file's tests may share a cluster. The slowest files come early by name, so they are left in that order.
+SPREAD := -n 3 --dist loadfile --no-loadscope-reorder
 ON_WHEEL := tests/wheel tests/servers tests/dispatcher tests/testbed/engines/twin tests/testbed/engines/test_sizes.py \
 	tests/testbed/engines/emulator/wire/test_links.py tests/testbed/engines/emulator/test_runs.py
+# The compiled and the plain twin are held to the same traces. These cover the rest of plain Python.
+ON_PLAIN := tests/servers tests/dispatcher tests/testbed/engines/emulator/wire tests/testbed/engines/emulator/test_runs.py
 # The quick tests. Between them they use every dependency.
 QUICK := tests/workloads/logs/test_rows.py tests/testbed/cli tests/testbed/folder tests/testbed/scenario \
 	tests/testbed/monitoring/test_endpoint.py tests/testbed/monitoring/test_metrics.py \
@@ -18,29 +27,27 @@ QUICK := tests/workloads/logs/test_rows.py tests/testbed/cli tests/testbed/folde
 QUICK_NEEDS := duckdb h2 hypothesis jsonschema pytest trustme
 PYTHON313 ?= python3.13
 
-.PHONY: demo test test-slow test-wheel test-lowest test-3.13 lint bench clean
+.PHONY: demo test test-slow test-wheel test-plain test-lowest test-3.13 lint bench clean always
 
-demo: .venv/installed
+demo: .venv-wheel/installed
 	@set -e; mkdir -p runs; out=$$(mktemp -d runs/demo-XXXX); \
-	for name in $(DEMO); do .venv/bin/testbed run $$name $(DEMO_SETTINGS) --out $$out/$$name; echo; done; \
-	.venv/bin/testbed report $(addprefix $$out/,$(DEMO)) --out $$out/comparison.html
+	for name in $(DEMO); do .venv-wheel/bin/testbed run $$name $(DEMO_SETTINGS) --out $$out/$$name; echo; done; \
+	.venv-wheel/bin/testbed report $(addprefix $$out/,$(DEMO)) --out $$out/comparison.html
 
-# Tests on Ray wait for much of their time, so three workers are what keeps two cores busy.
-# The slowest files come early by name, so they are left in that order.
-test: .venv/installed-dev
-	.venv/bin/python -m pytest -q -n 3 --dist loadfile --no-loadscope-reorder -m "not slow"
+test: .venv/installed build/site
+	$(PYTEST_COMPILED) $(SPREAD) -m "not slow"
 
-test-slow: .venv/installed-dev
-	.venv/bin/python -m pytest -q -n 2 -m slow
+test-slow: .venv/installed build/site
+	$(PYTEST_COMPILED) $(SPREAD) -m slow
 
 # The cores' and the twin's tests on what users get from pip, where a stray write to memory aborts.
-# Neither `python -m` nor pytest's `pythonpath` may put the source on the path.
-test-wheel: .venv-wheel/bin/python
-	rm -rf build
-	.venv-wheel/bin/python -m pip wheel --quiet --disable-pip-version-check --no-deps -w build/wheel .
-	.venv-wheel/bin/python $(PIP) --force-reinstall --no-deps build/wheel/*.whl
-	.venv-wheel/bin/python $(PIP) build/wheel/*.whl hypothesis mypy pytest
+test-wheel: .venv-wheel/installed
+	.venv-wheel/bin/python $(PIP) hypothesis mypy pytest
 	PYTHONMALLOC=debug .venv-wheel/bin/pytest -q -o pythonpath= $(ON_WHEEL)
+
+# What users get without a C compiler.
+test-plain: .venv/installed
+	.venv/bin/pytest -q $(ON_PLAIN)
 
 # Each `>=` in pyproject.toml becomes `==`, for the build too. What those need in turn is the newest.
 test-lowest: .venv-lowest/bin/python
@@ -63,7 +70,7 @@ $(1)/bin/pytest -q -o pythonpath= $(QUICK)
 cd $(1) && bin/testbed run riq --set run.jobs=2000 --out run --overwrite
 endef
 
-lint: .venv/installed-dev
+lint: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
@@ -87,9 +94,32 @@ clean:
 	$(PYTHON313) -m venv .venv-3.13
 
 .venv/installed: pyproject.toml | .venv/bin/python
-	.venv/bin/python $(PIP) --editable .
+	.venv/bin/python $(PIP) --editable ".[dev]"
 	@touch $@
 
-.venv/installed-dev: pyproject.toml | .venv/bin/python
-	.venv/bin/python $(PIP) --editable ".[dev]"
-	@touch $@ .venv/installed
+# Rewritten only when a source file is changed, added or removed.
+build/sources: always
+	@mkdir -p build
+	@{ echo "TESTBED_COMPILE=$$TESTBED_COMPILE"; \
+		find $(SOURCES) -type f ! -name '*.pyc' -exec cksum {} + | sort; } > $@.new
+	@cmp -s $@.new $@ && rm $@.new || mv $@.new $@
+
+# setuptools never drops a file from build/lib*. Only the compiled ones may stay, and only those of a
+# finished build by the same setup.py. They are made again if mypyc writes different C.
+build/wheel: build/sources | .venv-wheel/bin/python
+	@echo "Building the wheel. Compiling takes about a minute, and is needed only when a hot module changes."
+	@cmp -s setup.py build/built-by || rm -rf build/lib*
+	@rm -rf $@ $@.new build/built-by build/bdist*
+	@find build -path 'build/lib*' -type f ! -name '*.so' -delete
+	@.venv-wheel/bin/python -m pip wheel --quiet --disable-pip-version-check --no-deps -w $@.new .
+	@cp setup.py build/built-by && mv $@.new $@
+
+build/site: build/wheel
+	@rm -rf $@ $@.new
+	.venv-wheel/bin/python $(PIP) --no-deps --target $@.new build/wheel/*.whl
+	@mv $@.new $@
+
+.venv-wheel/installed: build/wheel
+	.venv-wheel/bin/python $(PIP) --force-reinstall --no-deps build/wheel/*.whl
+	.venv-wheel/bin/python $(PIP) build/wheel/*.whl
+	@touch $@

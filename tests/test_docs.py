@@ -41,6 +41,7 @@ def run(language, code, folder):
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_the_tutorial_works_word_for_word(tmp_path):
     page = ROOT / "docs" / "tutorial.md"
     for language, code in blocks(page, "sh", "python"):

@@ -25,6 +25,7 @@ def blocks(language):
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_three_commands_lead_from_a_k6_file_to_a_grpc_config(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

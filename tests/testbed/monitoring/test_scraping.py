@@ -31,6 +31,7 @@ def get(url):
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_every_panel_shows_a_real_run(
     monitor, launch, only_prometheus, promtool, dashboard, tmp_path
 ):

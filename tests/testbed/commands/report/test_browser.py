@@ -14,7 +14,7 @@ from analysis.text.answer import checks, findings
 from testbed.commands.report import report
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PATH")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PATH")]
 
 WIDTHS = (1100, 360)
 FLAGS = (

@@ -12,7 +12,7 @@ import pytest
 
 import testbed
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
 ENDLESS = {"run.jobs": 100_000}
 
 

@@ -11,7 +11,7 @@ import pytest
 
 import testbed
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
 
 
 def test_a_sweep_does_not_wait_for_ever_on_a_cluster_with_no_cpu(autoscaling, tmp_path):

@@ -7,6 +7,7 @@ from workloads.errors import InputError
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_threads_take_turns_at_private_rays_and_leave_the_program_as_it_was(caller):
     seen = caller("threads.py")
     assert set(seen["statuses"]) == {"complete"}
@@ -16,6 +17,7 @@ def test_threads_take_turns_at_private_rays_and_leave_the_program_as_it_was(call
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_a_callers_own_ray_is_used_and_no_other_starts_once_it_has_gone(caller):
     seen = caller("own_ray.py")
     assert (seen["status"], seen["object"]) == ("complete", "kept")

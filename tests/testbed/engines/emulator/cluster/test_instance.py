@@ -8,7 +8,7 @@ import pytest
 import testbed
 from benchmarks import namespaces
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

@@ -23,6 +23,7 @@ def test_a_plain_run_binds_and_connects_to_loopback_only(launch, tmp_path):
     assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_uv_run_and_rays_extras_add_nothing_to_the_private_ray(launch, tmp_path):
     uv = pytest.importorskip("uv").find_uv_bin()
     (tmp_path / "pyproject.toml").write_text(
