@@ -15,7 +15,7 @@ ON_WHEEL := tests/wheel tests/servers tests/dispatcher tests/testbed/engines/twi
 	tests/testbed/engines/emulator/wire/test_links.py tests/testbed/engines/emulator/test_runs.py
 # The compiled and the plain twin are held to the same traces. These cover the rest of plain Python.
 ON_PLAIN := tests/servers tests/dispatcher tests/testbed/engines/emulator/wire tests/testbed/engines/emulator/test_runs.py
-# The quick tests. Between them they use every dependency.
+# Between them these use every dependency.
 QUICK := tests/workloads/logs/test_rows.py tests/testbed/cli tests/testbed/folder tests/testbed/scenario \
 	tests/testbed/monitoring/test_endpoint.py tests/testbed/monitoring/test_metrics.py \
 	tests/testbed/commands/test_fit.py tests/testbed/commands/test_predict.py \
@@ -64,7 +64,7 @@ test-3.13: .venv-3.13/bin/python
 	$< $(PIP) . $(QUICK_NEEDS)
 	$(call quick_check,.venv-3.13)
 
-# The quick tests and one emulated run, on what is installed in a virtual environment.
+# Those few tests and one emulated run, on what is installed in a virtual environment.
 define quick_check
 $(1)/bin/pytest -q -o pythonpath= $(QUICK)
 cd $(1) && bin/testbed run riq --set run.jobs=2000 --out run --overwrite

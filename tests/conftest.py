@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -21,6 +22,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # A shell makes a background job ignore Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector the libraries and the thousands of collected tests."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
