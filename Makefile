@@ -107,11 +107,13 @@ build/sources: always
 # setuptools never drops a file from build/lib*. Only the compiled ones may stay, and only those of a
 # finished build by the same setup.py. They are made again if mypyc writes different C.
 build/wheel: build/sources | .venv-wheel/bin/python
-	@echo "Building the wheel. Compiling takes about a minute, and is needed only when a hot module changes."
+	@echo "Building the wheel, which takes about a minute if it has to compile."
 	@cmp -s setup.py build/built-by || rm -rf build/lib*
 	@rm -rf $@ $@.new build/built-by build/bdist*
 	@find build -path 'build/lib*' -type f ! -name '*.so' -delete
 	@.venv-wheel/bin/python -m pip wheel --quiet --disable-pip-version-check --no-deps -w $@.new .
+	@$(PYTHON) -m zipfile -l $@.new/*.whl | grep -q '\.so ' || \
+		echo "It is plain Python, and the twin about ten times slower. \`pip wheel --verbose --no-deps .\` says why."
 	@cp setup.py build/built-by && mv $@.new $@
 
 build/site: build/wheel

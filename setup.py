@@ -67,6 +67,7 @@ def extensions() -> list:
     # The build has none of the dependencies installed, so only these files' own types count.
     lenient = [
         "--config-file=",
+        f"--cache-dir={os.devnull}",
         "--no-site-packages",
         "--ignore-missing-imports",
         "--follow-imports=silent",

@@ -2,6 +2,7 @@ import gc
 import json
 import os
 import signal
+import sys
 from array import array
 from pathlib import Path
 
@@ -19,6 +20,9 @@ settings.load_profile("seeded")
 
 # The workers already fill the cores, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# For `benchmarks`, which is in no build. It comes last, so that the source can't hide a build.
+sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 # A shell makes a background job ignore Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
