@@ -112,7 +112,7 @@ build/wheel: build/sources | .venv-wheel/bin/python
 	@rm -rf $@ $@.new build/built-by build/bdist*
 	@find build -path 'build/lib*' -type f ! -name '*.so' -delete
 	@.venv-wheel/bin/python -m pip wheel --quiet --disable-pip-version-check --no-deps -w $@.new .
-	@$(PYTHON) -m zipfile -l $@.new/*.whl | grep -q '\.so ' || \
+	@grep -q compiled__mypyc $@.new/*.whl || \
 		echo "It is plain Python, and the twin about ten times slower. \`pip wheel --verbose --no-deps .\` says why."
 	@cp setup.py build/built-by && mv $@.new $@
 

@@ -67,7 +67,7 @@ def extensions() -> list:
     # The build has none of the dependencies installed, so only these files' own types count.
     lenient = [
         "--config-file=",
-        f"--cache-dir={os.devnull}",
+        "--cache-dir=build/mypy",
         "--no-site-packages",
         "--ignore-missing-imports",
         "--follow-imports=silent",

@@ -64,6 +64,7 @@ def test_the_folder_and_the_metrics_have_every_job(
     assert sample("testbed_response_seconds_sum") == approx(real.jobs["response"].sum() * 0.004)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", ["DispatcherActor", "FeederActor"])
 def test_a_lost_dispatcher_degrades_the_run_and_its_jobs_are_lost(launch, victim):
     run = launch(TWO | {"run.jobs": 1500, "run.time_unit": "10ms"})
@@ -90,6 +91,7 @@ def test_a_signal_stops_every_dispatcher(launch):
     assert (run.summary["jobs"]["lost"], run.survivors()) == (0, [])
 
 
+@pytest.mark.slow
 def test_report_merges_the_dispatchers_after_kill_9(launch):
     run = launch(ENDLESS)
     run.wait_for_jobs()
