@@ -15,6 +15,7 @@ from analysis.results.summary import Phase
 from analysis.traces.series import places, whole
 from analysis.traces.tables import AnyJobs
 
+ENDS_TOO_SOON = "the run ends before the last fault or peak"
 _COLUMNS = ("arrival", "response", "cost", "outcome", "job_class", "copies")
 
 

@@ -6,12 +6,14 @@ seeds. Either way there are at most `LOOKS` looks, which share the chance to be 
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import isnan
+from math import inf, isnan
 
-from analysis.measure.objective_phases import end_to_end, judge_phase, rows_of, split
+from analysis.measure.objective_phases import ENDS_TOO_SOON, end_to_end, judge_phase, rows_of, split
 from analysis.measure.objectives import Judged, jobs_to_decide, judge, judge_unstable, standing
+from analysis.measure.phases import incidents_of
 from analysis.measure.premises import premises_of
 from analysis.measure.recipe import Measured
+from analysis.measure.verdicts import two_digits_up
 from analysis.results.objectives import JudgedObjective, JudgedObjectives, standing_of
 from analysis.results.summary import Phase
 from analysis.stability import Stability
@@ -88,8 +90,8 @@ def objectives_of(
     for number, phase in enumerate(phases if blind else ()):
         if phase["reliability"]["value"] is None:
             found[number] = [replace(j, estimate=UNKNOWN, verdict="undecided") for j in overall]
-    seeds = 1
-    if goes_on and not is_extendable(scenario) and standing(overall) != "missed":
+    seeds, ahead = 1, _time_ahead(scenario, duration)
+    if goes_on and not (is_extendable(scenario) or ahead) and standing(overall) != "missed":
         seeds = stretches.pool(parts, found, measured.window.start)
     if not phases:
         overall, found = found[0], []
@@ -99,7 +101,25 @@ def objectives_of(
         for judged, told in zip(overall, answer["each"], strict=True):
             if needed := jobs_to_decide(judged, measured):
                 told["jobs_needed"] = needed
+    for told in answer["each"] if ahead else ():
+        if told["verdict"] != "missed":
+            told["verdict"], told["doubt"] = "undecided", ENDS_TOO_SOON
+            if duration and scenario.workload.rows is None:
+                told["jobs_needed"] = int(two_digits_up(len(jobs) * ahead / duration))
+    answer["verdict"] = standing_of(told["verdict"] for told in answer["each"])
     return answer
+
+
+def _time_ahead(scenario: Scenario, duration: float) -> float | None:
+    """If a fault or a peak never began, how long a run must last to go through them all."""
+    period = scenario.workload.arrivals.period
+    unmet = [
+        each["end"] or 2 * each["start"]
+        for each in incidents_of(scenario, inf)
+        if each["start"] >= duration
+        and not (each["kind"] == "peak" and period and each["start"] >= period)
+    ]
+    return _AFTER_A_PHASE * max(unmet) if unmet else None
 
 
 class _Stretches:

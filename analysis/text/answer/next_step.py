@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.measure.measurement import HEAVY_TAIL, TRENDING
+from analysis.measure.objective_phases import ENDS_TOO_SOON
 from analysis.results.objectives import DECIDE_WITHIN
 from analysis.results.summary import Setup, Summary, has_failures, is_served
 from analysis.statistics.means import TOO_FEW
@@ -99,7 +100,7 @@ def _for_objectives(
     undecided = [each for each in found["each"] if each["verdict"] == "undecided"]
     if not undecided or any(each.get("doubt") == HEAVY_TAIL for each in undecided):
         return None
-    if not setup["extendable"]:
+    if not setup["extendable"] and undecided[0].get("doubt") != ENDS_TOO_SOON:
         pool = [f"run.decide_within={DECIDE_WITHIN}"]
         return ("Let the twin decide it", "simulate", pool) if found["seeds"] == 1 else None
     if 0 < (jobs := max(each.get("jobs_needed", 0) for each in undecided)) <= MOST_JOBS:

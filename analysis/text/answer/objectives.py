@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from analysis.measure.measurement import HEAVY_TAIL
+from analysis.measure.objective_phases import ENDS_TOO_SOON
 from analysis.results.metrics import level_of, short_name
 from analysis.results.objectives import JudgedObjective, JudgedObjectives
 from analysis.results.summary import Figure, Summary, has_failures
@@ -75,6 +76,8 @@ def objective_text(
         told.append(f"{figure} meets its objective of {limit}.")
     elif verdict == "missed":
         told.append(f"{figure} misses its objective of {limit}{_excess(judged)}.")
+        if "doubt" in judged:
+            told.append(f"By how much is only a guide: {judged['doubt']}.")
     else:
         told.append(f"{figure} may or may not meet its objective of {limit}.")
         told += _why_undecided(judged, summary)
@@ -109,6 +112,9 @@ def _excess(judged: JudgedObjective) -> str:
 
 def _why_undecided(judged: JudgedObjective, summary: Summary | None) -> Iterator[str]:
     doubt, needed = judged.get("doubt"), judged.get("jobs_needed")
+    if doubt == ENDS_TOO_SOON:
+        yield sentences(doubt) + (f" To get there takes about {needed:,} jobs." if needed else "")
+        return
     if doubt:
         yield f"Its interval can't be trusted: {doubt}."
     if doubt == HEAVY_TAIL:

@@ -121,6 +121,15 @@ def test_a_phase_misses_what_the_whole_run_would_pass():
     assert worst["phase"] == 1 and worst["low"] < 1 - 0.6 / 10 < worst["high"]
 
 
+def test_a_run_that_ends_before_its_fault_meets_nothing():
+    found = judged({"reliability": 0.9}, servers__faults=BLIP, run__jobs=1500)["objectives"]
+    assert found["verdict"] == "undecided" and found["each"][0]["jobs_needed"] > 120 * 30
+    waves = {"profile": [["0s", 1], ["50s", 1.5], ["99s", 1]], "period": "100s"}
+    arrivals = QUEUES["workload"]["arrivals"] | waves
+    found = judged({"reliability": 0.5}, workload__arrivals=arrivals, run__jobs=7000)["objectives"]
+    assert "ends before" not in found["each"][0].get("doubt", "")
+
+
 def test_a_short_run_goes_on_until_it_knows():
     limits = {"p99": f"{1.5 * P99}s"}
     assert judged(limits, run__jobs=300)["objectives"]["verdict"] == "undecided"
