@@ -2,9 +2,10 @@
 
     python benchmarks/fit_through.py [PROGRAM ...]
 
-The program serves a known service at load 0.7. Its access log is fitted and advised on, and the
-winner's settings then run through it on the true service, with another seed. Each program takes
-about four minutes, and needs a quiet machine.
+The program serves a known service at load 0.7. Its access log is fitted and advised on, with an
+objective that the service misses. The winner's settings then run through it on the true service,
+with another seed. They must meet the objective, and come within 10% of the promised p99. Each of
+the two runs takes a minute, and needs a quiet machine.
 """
 
 import sys
@@ -15,6 +16,7 @@ import testbed
 from testbed.scenario import load_scenario
 
 LIMIT = 0.1
+OBJECTIVES = {"p99": "400ms"}
 SERVICE = {
     "servers": {"count": 6, "slots": 4},
     "workload": {
@@ -28,7 +30,7 @@ SERVICE = {
         "runtime": "independent",
     },
     "policy": {"kind": "random", "pick": "round-robin"},
-    "run": {"jobs": 14_000, "time_unit": "1s"},
+    "run": {"jobs": 10_000, "time_unit": "1s"},
 }
 
 
@@ -41,19 +43,25 @@ def through(program, folder):
         f"from the servers', and its policy {found.scenario['policy']}.",
         *found.warnings,
     )
-    advice = testbed.advise(found.scenario, goal="p99", target=program, servers_stop=True)
+    wanted = {"objectives": OBJECTIVES}
+    advice = testbed.advise(found.scenario, wanted, target=program, servers_stop=True)
+    if advice["winner"] is None:
+        print(" ", *advice["answer"][:2])
+        return False
     winner = next(each for each in advice["options"] if each["name"] == advice["winner"])
     advised = load_scenario(advice["scenario"]).as_data()
     truth = load_scenario(SERVICE).as_data()
     settings = advised | {key: truth[key] for key in ("servers", "workload", "run")} | {"seed": 2}
     run = testbed.run(settings, through=program, out=folder / "advised")
     promised, measured = winner["goal"]["value"], run.summary["response"]["p99"]["value"]
+    verdict = run.summary["objectives"]["verdict"]
     print(
         f"  {advice['winner']}: p99 from {1000 * busy.summary['response']['p99']['value']:.0f} ms "
         f"to {1000 * measured:.0f} ms, {measured / promised - 1:+.1%} from the promised "
-        f"{1000 * promised:.0f} ms."
+        f"{1000 * promised:.0f} ms. {run.summary['reliability']['value']:.2%} of the jobs succeed. "
+        f"The objective of {OBJECTIVES['p99']} is {verdict}."
     )
-    return abs(measured / promised - 1) <= LIMIT
+    return verdict == "met" and abs(measured / promised - 1) <= LIMIT
 
 
 def main(programs):
@@ -65,4 +73,4 @@ def main(programs):
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:] or ["envoy"]))
+    sys.exit(main(sys.argv[1:] or ["nginx", "haproxy", "envoy"]))

@@ -9,6 +9,7 @@ from analysis.advice.options import options_for
 from analysis.advice.output import as_json
 from analysis.advice.runtime_model import second_opinion
 from analysis.advice.safety import can_storm, judge_safely, safer_retries
+from analysis.advice.savings import needs
 from analysis.advice.survival import survival
 from analysis.advice.targets import target_for
 from analysis.advice.timeouts import retry_search
@@ -25,6 +26,7 @@ __all__ = [
     "delay_search",
     "judge",
     "judge_safely",
+    "needs",
     "options_for",
     "retry_search",
     "safer_retries",

@@ -6,7 +6,9 @@ from math import isfinite
 from analysis.advice.goal import Goal
 from analysis.advice.hedges import hedge_terms
 from analysis.advice.judgement import Advice
+from analysis.advice.meeting_wording import on_objectives, on_servers
 from analysis.advice.ranking import Entry, extra_requests
+from analysis.advice.savings import Need
 from analysis.advice.survival import Survival
 from analysis.advice.survival_wording import on_collapse, on_forgone, on_retries, on_storm
 from analysis.advice.wording import against, own_warnings, recommendation
@@ -20,12 +22,18 @@ _SLIGHT = 0.02
 
 
 def brief(
-    advice: Advice, goal: Goal, survived: Sequence[Survival], retries: Retry | None
+    advice: Advice,
+    goal: Goal,
+    survived: Sequence[Survival],
+    retries: Retry | None,
+    needs: Sequence[Need],
 ) -> list[BriefLine]:
     winner = advice.winner
     changed = [winner] if winner and winner is not advice.plain else []
     parts = [
         ("Advice", [recommendation(advice, goal.metric), *on_retries(retries), *on_storm(advice)]),
+        ("Objective", list(on_objectives(advice, goal.metric))),
+        ("Servers", list(on_servers(advice, needs))),
         ("Gain", [against(entry, advice, goal.metric) for entry in changed]),
         ("Cost", [" ".join(_cost(entry, advice)) for entry in changed]),
         ("Survives", list(_survives(survived))),

@@ -1,6 +1,7 @@
 """What the user wants."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from math import inf, nan
 
 from analysis.results.metrics import checked_metric, level_of, metric_of
@@ -23,17 +24,25 @@ class Goal:
     """A policy with spare copies must also keep up with this share more jobs."""
     any_servers: bool = False
     """A winner must recover from a burst whether or not servers stop on a cancel."""
+    objectives: Mapping[str, float] = field(default_factory=dict)
+    """The scenario's. With any, the cheapest option that meets them wins."""
 
     @classmethod
     def parse(
         cls,
-        metric: str,
+        metric: str | None,
         max_cost: float | str | None,
         min_reliability: float | str | None,
         max_extra: float | str | None = None,
         unit: str | None = None,
+        objectives: Mapping[str, float] | None = None,
     ) -> "Goal":
-        """From what a user typed, such as "p99", "1.5x" and "99.9%". `unit` is the scenario's."""
+        """From what a user typed, such as "p99", "1.5x" and "99.9%". `unit` is the scenario's.
+
+        Without a metric, the goal is the highest percentile among the objectives, or the mean.
+        """
+        if metric is None:
+            metric = max(["mean", *(objectives or ())], key=lambda name: level_of(name) or 0)
         try:
             name = checked_metric(metric)
         except ValueError as error:
@@ -62,7 +71,7 @@ class Goal:
                     f"min-reliability: got '{min_reliability}'; give a share of jobs from 0 to 1, "
                     "as in 0.99 or 99%"
                 )
-        return cls(name, cost, relative, share, extra)
+        return cls(name, cost, relative, share, extra, objectives=objectives or {})
 
     @property
     def level(self) -> float | None:
@@ -72,7 +81,7 @@ class Goal:
     @property
     def counts_failures(self) -> bool:
         """Whether an option can win by saving jobs that would fail."""
-        return self.min_reliability is not None
+        return self.min_reliability is not None or bool(self.objectives)
 
     @property
     def quantity(self) -> str:

@@ -65,11 +65,15 @@ class Advice:
     """Whether some of the others' threshold loads were left out for lack of time."""
     forgone: Entry | None = None
     """The option that would win, if servers were sure to do as the scenario says."""
+    quickest: Entry | None = None
+    """With objectives, the option that would win without them."""
+    nearest: Entry | None = None
+    """With objectives, the winner, or else the option that comes nearest to them."""
 
     @property
     def scale(self) -> Scale:
         """That of a run of the winner."""
-        leader = self.winner or self.entries[0]
+        leader = self.winner or self.nearest or self.entries[0]
         return Scale.fitting(leader.option.system.unit, [leader.found.mean])
 
 
@@ -144,14 +148,17 @@ def settle(
         entries = rank(evaluator, entries, plain)
     best = contenders(evaluator, entries)
     winner = choose(best, plain)
-
-    replicating = [entry for entry in entries if entry.option.replicates]
-    foremost = winner if winner in replicating else next(iter(replicating), None)
-    featured = [entry for entry in replicating if entry is foremost or entry.option.given]
+    featured = featured_of(entries, winner)
     for entry in entries:
         if entry.option.given and entry.stability.finding == "metastable":
             entry.stability = evaluator.tipping(entry.option.system)
     return Advice(entries, plain, winner, [e for e in best if e is not winner], featured, False)
+
+
+def featured_of(entries: list[Entry], winner: Entry | None) -> list[Entry]:
+    replicating = [entry for entry in entries if entry.option.replicates]
+    foremost = winner if winner in replicating else next(iter(replicating), None)
+    return [entry for entry in replicating if entry is foremost or entry.option.given]
 
 
 def with_loads(evaluator: Evaluator, advice: Advice) -> Advice:
@@ -187,7 +194,7 @@ def _step(evaluator: Evaluator, search: DelaySearch, entries: list[Entry], plain
     near = [o for o in near if (helps if o.copies > best.option.copies else not flat)]
     new = first_looks(evaluator, distinct(known + near)[len(known) :])
     short = [e for e in new if best.found.jobs > e.found.jobs > 0]
-    _lengthen(
+    lengthen(
         evaluator, [e for e in short if not (e.found.unstable or e.found.exact)], best.found.jobs
     )
     entries += new
@@ -262,12 +269,12 @@ def _rerun(evaluator: Evaluator, entries: list[Entry], work: float, longest: flo
         length = min(work / sum(_weight(entry.option) for entry in again), longest)
         jobs = int(min(short * length, evaluator.most_jobs))
         short_of_that = [entry for entry in again if jobs > 1.2 * entry.found.jobs]
-        _lengthen(evaluator, short_of_that, jobs)
+        lengthen(evaluator, short_of_that, jobs)
         for entry in short_of_that:
             entry.stability = evaluator.stability(entry.option.system)
 
 
-def _lengthen(evaluator: Evaluator, entries: list[Entry], jobs: int) -> None:
+def lengthen(evaluator: Evaluator, entries: list[Entry], jobs: int) -> None:
     entries = sorted(entries, key=lambda entry: -_weight(entry.option))  # so that they end together
     runs = evaluator.each(partial(evaluator.by_twin, e.option.system, jobs) for e in entries)
     for entry, found in zip(entries, runs, strict=True):

@@ -9,6 +9,7 @@ from analysis.advice.judgement import Advice
 from analysis.advice.notes import notes
 from analysis.advice.ranking import Entry, extra_requests
 from analysis.advice.runtime_model import SecondOpinion
+from analysis.advice.savings import Need
 from analysis.advice.survival import Survival
 from analysis.advice.targets import Target
 from analysis.advice.wording import answer, warnings
@@ -26,6 +27,7 @@ def as_json(
     target: Target | None = None,
     survived: Sequence[Survival] = (),
     retries: Retry | None = None,
+    needs: Sequence[Need] = (),
 ) -> Ranking:
     """`retries` are the scenario's, if they had to be given a budget."""
     goal, winner = evaluator.goal, advice.winner
@@ -44,9 +46,12 @@ def as_json(
         "hedge": best_hedge(advice),
         "baseline": advice.plain.option.name,
         "ties": [entry.option.name for entry in advice.ties],
-        "objectives": None,
-        "brief": brief(advice, goal, survived, retries),
-        "answer": answer(advice, goal.metric, second, survived, retries),
+        "objectives": dict(goal.objectives) or None,
+        "servers": [
+            {"option": need.name, "finding": need.finding, "count": need.count} for need in needs
+        ],
+        "brief": brief(advice, goal, survived, retries, needs),
+        "answer": answer(advice, goal.metric, second, survived, retries, needs),
         "warnings": warnings(advice, goal),
         "notes": list(notes(advice, evaluator, target)),
         "runtime": system.workload.runtime,
@@ -112,6 +117,7 @@ def _entry(entry: Entry, plain: Entry) -> RankedOption:
         "delay": delay_of(entry),
         "excluded": entry.excluded.text if entry.excluded else None,
         "excluded_code": entry.excluded.code if entry.excluded else None,
+        "objectives": [each.as_json() for each in entry.probe.judged] if entry.probe else None,
         "unstable_load": None,
         "threshold_load": None,
     }

@@ -10,6 +10,7 @@ from analysis.advice.evaluator import APPROXIMATE, UNSTABLE, Assessment, Evaluat
 from analysis.advice.options import Option
 from analysis.advice.threshold import Threshold
 from analysis.capacity.limit import Load
+from analysis.capacity.probe import Probe
 from analysis.measure.measurement import TRENDING
 from analysis.results.advice import Exclusion
 from analysis.stability import Stability
@@ -68,6 +69,8 @@ class Entry:
     """Whether it recovers there, and is only worse than one copy."""
     may_drop_more: "Entry | None" = None
     """An option that seems to complete more jobs, though the runs can't tell."""
+    probe: Probe | None = None
+    """How it stands to the objectives, if that was looked at."""
 
 
 def beats(ratio: Estimate) -> bool:

@@ -12,6 +12,7 @@ from analysis.advice.conditions import demands
 from analysis.advice.delays import DelaySearch
 from analysis.advice.evaluator import Evaluator
 from analysis.advice.judgement import Advice, judge, new_looks, settle
+from analysis.advice.meeting import cheapest
 from analysis.advice.options import Option
 from analysis.advice.ranking import Entry, choose, contenders, rank
 from analysis.advice.timeouts import RetrySearch
@@ -27,7 +28,19 @@ def judge_safely(
     search: DelaySearch | None,
     retries: RetrySearch | None = None,
 ) -> Advice:
-    """`judge`, for a goal that may ask for `any_servers`."""
+    """`judge`, for a goal that may ask for `any_servers`, or have objectives."""
+    advice = _safest(evaluator, options, search, retries)
+    if evaluator.goal.objectives:
+        advice = cheapest(evaluator, advice, search)
+    return replace(advice, entries=_worth_listing(advice))
+
+
+def _safest(
+    evaluator: Evaluator,
+    options: list[Option],
+    search: DelaySearch | None,
+    retries: RetrySearch | None,
+) -> Advice:
     goal = evaluator.goal
     evaluator.goal = replace(goal, any_servers=False)
     bold = judge(evaluator, options, search, retries)
@@ -46,12 +59,13 @@ def judge_safely(
         return replace(bold, entries=entries)
     advice = settle(evaluator, entries + more, plain, search)
     forgone = bold.winner if bold.winner and bold.winner.fragile else None
-    return replace(advice, entries=_worth_listing(advice), forgone=forgone)
+    return replace(advice, forgone=forgone)
 
 
 def _worth_listing(advice: Advice) -> list[Entry]:
     """Of the options with each budget, the best, and any that the answer names."""
-    named = [advice.plain, advice.winner, *advice.ties, *advice.featured]
+    named = [advice.plain, advice.winner, advice.quickest, advice.nearest, advice.forgone]
+    named += [*advice.ties, *advice.featured, *(e for e in advice.entries if e.option.given)]
     best = {repr((e.option.budget, e.option.tuned)): e for e in reversed(advice.entries)}.values()
     return [e for e in advice.entries if e.option.budget is None or e in named or e in best]
 

@@ -8,9 +8,11 @@ from analysis.advice.dropping import drops_more
 from analysis.advice.goal import Goal
 from analysis.advice.hedges import on_hedging
 from analysis.advice.judgement import Advice
+from analysis.advice.meeting_wording import on_objectives, on_servers
 from analysis.advice.notes import runtime_model
 from analysis.advice.ranking import DROPS_MORE, Entry, beats, loses, unsettled
 from analysis.advice.runtime_model import SecondOpinion
+from analysis.advice.savings import Need
 from analysis.advice.survival import Survival
 from analysis.advice.survival_wording import on_collapse, on_forgone, on_retries, on_storm
 from analysis.capacity.bench import TWIN
@@ -21,7 +23,7 @@ from analysis.text.figures import amount, estimate_text
 from dispatcher.client_schema import Retry
 from dispatcher.system import System
 from dispatcher.variants import can_fail, drops_jobs, has_loads
-from workloads.phrases import share_text, shown
+from workloads.phrases import counted, share_text, shown
 
 _NAMED_TIES = 4
 _HEADROOM = 0.9
@@ -35,12 +37,14 @@ def answer(
     second: SecondOpinion | None,
     survived: Sequence[Survival],
     retries: Retry | None,
+    needs: Sequence[Need],
 ) -> list[str]:
     headline, *rest = _verdict(advice, metric)
     dangers = on_collapse(survived, advice.plain.option)
     featured = advice.featured if has_loads(advice.plain.option.system) else []
     return [
         " ".join([headline, *dangers, *on_retries(retries), *on_storm(advice)]),
+        *filter(None, map(" ".join, (on_objectives(advice, metric), on_servers(advice, needs)))),
         *rest,
         *on_forgone(advice, metric),
         *on_hedging(advice, metric),
@@ -61,19 +65,35 @@ def own_warnings(advice: Advice, goal: Goal) -> list[str]:
 
 def recommendation(advice: Advice, metric: str) -> str:
     winner, plain = advice.winner, advice.plain
+    if winner is None and advice.nearest:
+        servers = counted(plain.option.system.servers.count, "server")
+        unsafe = " safely" * bool(advice.forgone)
+        sure = all(e.excluded for e in advice.entries)
+        meets = "meets" if sure else "was shown to meet"
+        return f"No option {meets} the objectives{unsafe} on {servers}."
     if winner is None:
         reasons = dict.fromkeys(e.excluded.text for e in advice.entries if e.excluded)
         return f"No option will do ({'; '.join(reasons)}). Add servers, or ask for less."
     name, value = winner.option.name, f"{short_name(metric)} {_goal(winner, advice, metric)}"
+    if advice.nearest and winner.probe:
+        meets = "meets" if winner.probe.sure else "seems to meet"
+        if winner.option.given:
+            return f"Keep {name}, with {value}. It {meets} the objectives."
+        which = "It is the cheapest option that" if winner.probe.sure else "It"
+        return f"{_lead(winner)}: use {name}, with {value}. {which} {meets} the objectives."
     if winner is not plain:
-        lead = "Replicate" if winner.option.replicates else "Don't replicate"
-        lead = "Time out and retry" if winner.option.timeout else lead
-        return f"{lead}: use {name}, with {value}."
+        return f"{_lead(winner)}: use {name}, with {value}."
     if len(advice.entries) == 1:
         return f"Don't replicate: there is nothing else to try here. Keep {name}, with {value}."
     allowed = " allowed" * any(e.excluded and beats(e.ratio) for e in advice.entries)
     claim = "was shown to beat" if advice.ties else "beats"
     return f"Don't replicate: no option{allowed} {claim} {name}, with {value}."
+
+
+def _lead(winner: Entry) -> str:
+    if winner.option.timeout:
+        return "Time out and retry"
+    return "Replicate" if winner.option.replicates else "Don't replicate"
 
 
 def _verdict(advice: Advice, metric: str) -> Iterator[str]:

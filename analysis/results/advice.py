@@ -2,6 +2,8 @@
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+from analysis.results.capacity import Finding
+from analysis.results.objectives import JudgedObjective
 from analysis.results.summary import Figure, StabilityFinding
 
 ConditionCode = Literal[
@@ -16,6 +18,7 @@ Exclusion = Literal[
     "fragile",
     "over-limit",
     "drops-more",
+    "misses-objectives",
 ]
 
 
@@ -58,6 +61,8 @@ class RankedOption(Assessed):
     excluded: str | None
     """Why it can't win."""
     excluded_code: Exclusion | None
+    objectives: list[JudgedObjective] | None
+    """Null unless it was held against them."""
     unstable_load: LoadFigure | None
     threshold_load: ThresholdFigure | None
 
@@ -70,6 +75,13 @@ class Survived(Assessed):
     collapses: bool
     gives_up: bool
     """Whether its time-out fails jobs there. Its goal and its ratio are then null."""
+
+
+class ServersNeeded(TypedDict):
+    option: str
+    finding: Finding
+    count: int | None
+    """The fewest on which it surely meets the objectives, and is safe."""
 
 
 class BriefLine(TypedDict):
@@ -119,6 +131,8 @@ class Ranking(Config):
     baseline: str
     ties: list[str]
     objectives: dict[str, float] | None
+    servers: list[ServersNeeded]
+    """With objectives: for the baseline, and then for the options that may save some."""
     brief: list[BriefLine]
     """The short answer."""
     answer: list[str]

@@ -24,7 +24,10 @@ _RUNNABLE = ("envoy", "nginx", "haproxy")
 
 def command(
     scenario: ScenarioArgument,
-    goal: Annotated[str, Option(help="What to make small: mean, p99, p99.99, wait...")] = "mean",
+    goal: Annotated[
+        str | None,
+        Option(help="What to make small: p99, wait... Default: an objective's, or the mean."),
+    ] = None,
     max_cost: Annotated[
         str | None,
         Option(metavar="COST", help="A cap on server time per job: 2.5, 90ms or 1.5x one copy's."),

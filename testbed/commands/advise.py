@@ -19,6 +19,7 @@ from analysis.advice import (
     can_storm,
     delay_search,
     judge_safely,
+    needs,
     options_for,
     retry_search,
     safer_retries,
@@ -51,7 +52,7 @@ def advise(
     scenario: Source,
     overrides: Mapping[str, Any] | None = None,
     *,
-    goal: str = "mean",
+    goal: str | None = None,
     max_cost: float | str | None = None,
     min_reliability: float | str | None = None,
     max_extra: float | str | None = None,
@@ -73,7 +74,7 @@ def advise(
     `progress` hears of the twin's runs in this process.
     """
     loaded = load_scenario(scenario, overrides)
-    wanted = Goal.parse(goal, max_cost, min_reliability, max_extra, loaded.unit)
+    wanted = Goal.parse(goal, max_cost, min_reliability, max_extra, loaded.unit, loaded.objectives)
     if not 0.01 <= effort <= 1000:
         raise InputError(f"effort: got {effort:g}; give a number from 0.01 to 1000")
     if max_copies < 1:
@@ -138,9 +139,10 @@ def advise(
         partial(with_loads, evaluator, advice),
         partial(survival, evaluator, advice, real.dying if real else "refused"),
         partial(second_opinion, evaluator, advice),
+        partial(needs, evaluator, advice),
     ]
-    advice, survived, second = evaluator.each(last)
-    found = as_json(advice, evaluator, second, real, survived, retries)
+    advice, survived, second, servers = evaluator.each(last)
+    found = as_json(advice, evaluator, second, real, survived, retries, servers)
     answer: Advised = {"name": loaded.name, **found, "scenario": None, "file": None, "page": None}
     if advice.winner:
         answer["scenario"] = data = _with_policy(loaded, advice.winner.option, wanted).as_data()

@@ -109,7 +109,7 @@ def test_without_a_target_a_collapse_is_in_the_headline_and_the_table(tmp_path, 
     (tmp_path / "shop.json").write_text(json.dumps(EXPONENTIAL))
     app = typer.Typer()
     app.command()(command)
-    options = ["--policy", "redundancy-d", "--max-copies", "2", "--effort", "0.1"]
+    options = ["--policy", "redundancy-d", "--max-copies", "2", "--effort", "0.1", "--verbose"]
     lines = CliRunner().invoke(app, ["shop.json", *options]).stdout.splitlines()
     (headline,) = (line for line in lines if line.startswith("Replicate: use redundancy-d d=2"))
     assert "COLLAPSES" in headline and "on servers that don't stop" in headline

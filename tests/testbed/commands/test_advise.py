@@ -42,8 +42,16 @@ def test_the_command_prints_the_advice_and_overwrites_nothing(tmp_path, monkeypa
     text = CliRunner().invoke(app, ["shop.json"]).stdout
     assert "[red]shop" in text
     assert "Replicate: use central-queue d=2" in text
+    assert "central-queue d=3" not in text and "worse than one copy" in text
+    page = (tmp_path / "advised.html").read_text()
+    assert "central-queue d=3" in page and "<svg" in page
     answer = json.loads(CliRunner().invoke(app, ["shop.json", "--json"]).stdout)
     assert answer["file"] == "advised-2.yaml"
+    (tmp_path / "mine.html").write_text("mine")
+    more = ["--verbose", "--out", "mine.yaml", "--set", "name=<b>shop"]
+    assert "central-queue d=3" in CliRunner().invoke(app, ["shop.json", *more]).stdout
+    assert (tmp_path / "mine.html").read_text() == "mine"
+    assert "&lt;b&gt;shop" in (tmp_path / "mine-2.html").read_text()
 
 
 def test_a_trace_is_replayed_no_further_than_it_goes(tmp_path):
@@ -66,6 +74,7 @@ def test_a_trace_is_replayed_no_further_than_it_goes(tmp_path):
         ({"max_copies": 0}, "max-copies"),
         ({"effort": float("nan")}, "effort"),
         ({"out": "."}, "is a folder"),
+        ({"out": "one", "page": "one"}, "name another file"),
     ],
 )
 def test_bad_input_says_what_would_be_right(keys, message):
