@@ -6,7 +6,7 @@ from math import isfinite
 from analysis.advice.goal import Goal
 from analysis.advice.hedges import hedge_terms
 from analysis.advice.judgement import Advice
-from analysis.advice.meeting_wording import on_objectives, on_servers
+from analysis.advice.meeting_wording import on_objectives, on_servers, on_the_quickest
 from analysis.advice.ranking import Entry, extra_requests
 from analysis.advice.savings import Need
 from analysis.advice.survival import Survival
@@ -32,13 +32,13 @@ def brief(
     changed = [winner] if winner and winner is not advice.plain else []
     parts = [
         ("Advice", [recommendation(advice, goal.metric), *on_retries(retries), *on_storm(advice)]),
-        ("Objective", list(on_objectives(advice, goal.metric))),
-        ("Servers", list(on_servers(advice, needs))),
+        ("Objective", list(on_objectives(advice))),
         ("Gain", [against(entry, advice, goal.metric) for entry in changed]),
         ("Cost", [" ".join(_cost(entry, advice)) for entry in changed]),
+        ("Servers", list(on_servers(advice, needs))),
         ("Survives", list(_survives(survived))),
         ("Danger", list(on_collapse(survived, advice.plain.option))),
-        ("Or", list(on_forgone(advice, goal.metric))),
+        ("Or", [*on_the_quickest(advice, goal.metric), *on_forgone(advice, goal.metric)]),
         *(("Warning", [warning]) for warning in own_warnings(advice, goal)),
     ]
     return [{"label": label, "text": " ".join(told)} for label, told in parts if told]

@@ -80,7 +80,10 @@ def _first_to_meet(evaluator: Evaluator, entries: list[Entry], plain: Entry) -> 
 
 
 def _by_cost(entries: list[Entry], plain: Entry) -> Iterator[Entry]:
-    """A change must earn its keep, so among equals one copy leads, and then the user's own."""
+    """Among equals, one copy leads, and the user's own. A time-out can fail jobs, so it is last."""
+
+    def change(entry: Entry) -> tuple[bool, bool, bool]:
+        return entry is not plain, not entry.option.given, entry.option.timeout is not None
 
     def extra(entry: Entry) -> float:
         share = extra_requests(entry, plain).value
@@ -90,7 +93,7 @@ def _by_cost(entries: list[Entry], plain: Entry) -> Iterator[Entry]:
     while left:
         most = min(map(extra, left)) + _SAME_COST
         alike = [entry for entry in left if extra(entry) <= most]
-        yield from sorted(alike, key=lambda entry: (entry is not plain, not entry.option.given))
+        yield from sorted(alike, key=change)
         left = [entry for entry in left if entry not in alike]
 
 

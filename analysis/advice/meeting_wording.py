@@ -13,14 +13,18 @@ from workloads.phrases import counted
 _FAR_QUICKER = 0.9
 
 
-def on_objectives(advice: Advice, metric: str) -> Iterator[str]:
-    nearest, quickest = advice.nearest, advice.quickest
+def on_objectives(advice: Advice) -> Iterator[str]:
+    nearest = advice.nearest
     if not (nearest and nearest.probe):
         return
     if advice.winner is None:
         yield f"The nearest is {nearest.option.name}."
     yield from (objective_text(each.as_json(), advice.scale) for each in nearest.probe.judged)
-    if advice.winner and quickest and not quickest.excluded and beats(quickest.ratio):
+
+
+def on_the_quickest(advice: Advice, metric: str) -> Iterator[str]:
+    nearest, quickest = advice.winner, advice.quickest
+    if nearest and quickest and not quickest.excluded and beats(quickest.ratio):
         goal = quickest.found.goal.value
         if goal < _FAR_QUICKER * nearest.found.goal.value:
             figure = f"{short_name(metric)} {amount(goal, advice.scale, metric)}"

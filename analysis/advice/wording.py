@@ -8,7 +8,7 @@ from analysis.advice.dropping import drops_more
 from analysis.advice.goal import Goal
 from analysis.advice.hedges import on_hedging
 from analysis.advice.judgement import Advice
-from analysis.advice.meeting_wording import on_objectives, on_servers
+from analysis.advice.meeting_wording import on_objectives, on_servers, on_the_quickest
 from analysis.advice.notes import runtime_model
 from analysis.advice.ranking import DROPS_MORE, Entry, beats, loses, unsettled
 from analysis.advice.runtime_model import SecondOpinion
@@ -44,8 +44,9 @@ def answer(
     featured = advice.featured if has_loads(advice.plain.option.system) else []
     return [
         " ".join([headline, *dangers, *on_retries(retries), *on_storm(advice)]),
-        *filter(None, map(" ".join, (on_objectives(advice, metric), on_servers(advice, needs)))),
+        *filter(None, map(" ".join, (on_objectives(advice), on_servers(advice, needs)))),
         *rest,
+        *on_the_quickest(advice, metric),
         *on_forgone(advice, metric),
         *on_hedging(advice, metric),
         *map(_loads, featured),
@@ -77,10 +78,12 @@ def recommendation(advice: Advice, metric: str) -> str:
     name, value = winner.option.name, f"{short_name(metric)} {_goal(winner, advice, metric)}"
     if advice.nearest and winner.probe:
         meets = "meets" if winner.probe.sure else "seems to meet"
+        told = any(each.metric == metric for each in winner.probe.judged)
+        name += f", with {value}" * (not told)
         if winner.option.given:
-            return f"Keep {name}, with {value}. It {meets} the objectives."
+            return f"Keep {name}. It {meets} the objectives."
         which = "It is the cheapest option that" if winner.probe.sure else "It"
-        return f"{_lead(winner)}: use {name}, with {value}. {which} {meets} the objectives."
+        return f"{_lead(winner)}: use {name}. {which} {meets} the objectives."
     if winner is not plain:
         return f"{_lead(winner)}: use {name}, with {value}."
     if len(advice.entries) == 1:
@@ -93,6 +96,8 @@ def recommendation(advice: Advice, metric: str) -> str:
 def _lead(winner: Entry) -> str:
     if winner.option.timeout:
         return "Time out and retry"
+    if winner.option.tuned and winner.option.adds_copies:
+        return "Retry only after errors"
     return "Replicate" if winner.option.replicates else "Don't replicate"
 
 

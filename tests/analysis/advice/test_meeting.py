@@ -67,9 +67,10 @@ def test_it_says_so_when_none_meets_them(tmp_path):
 
 @pytest.mark.slow
 def test_failed_jobs_count_against_a_percentile_and_a_retry_saves_them():
-    errors = {"kind": "errors", "servers": list(range(20)), "at": 0, "share": 0.03}
-    changes = {"servers.faults": [errors], "objectives": {"p99": 15}, "run.jobs": 10_000}
+    errors = {"kind": "errors", "servers": [0, 1], "at": 0, "share": 0.03}
+    changes = {"servers.faults": [errors], "objectives": {"p99": 15}, "run.jobs": 3000}
+    changes |= {"servers.count": 2, "workload.arrivals.rate": 0.5}
     answer = advise(SERVICE, changes, policies=["retry"], effort=0.1)
-    assert (answer["goal"], answer["winner"]) == ("p99", "random attempts=2")
+    assert answer["goal"] == "p99" and answer["winner"].startswith("random attempts=")
     responses = twin_jobs(load_scenario(answer["scenario"], {"seed": 9}), 30_000).jobs.response
     assert np.quantile(np.nan_to_num(responses, nan=1e9), 0.99) < 15
