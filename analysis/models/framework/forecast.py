@@ -102,6 +102,8 @@ def limits_of(system: System) -> Forecast:
         with suppress(NotApplicable):
             for finding in takewhile(lambda each: isinstance(each, Limit), model.findings(case)):
                 forecast.limits.append((model.name, cast(Limit, finding)))
+                if _reaches(case, forecast.limits[-1][1]):
+                    break  # Its next finding would be a figure, which it has none of.
     _note_overload(case, forecast)
     return forecast
 
