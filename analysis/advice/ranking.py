@@ -114,7 +114,7 @@ def rank(evaluator: Evaluator, entries: list[Entry], plain: Entry) -> list[Entry
 
 def passes_trials(evaluator: Evaluator, entry: Entry, plain: Entry) -> bool:
     """Whether it survives what a winner must. If not, the entry says why."""
-    if entry.stability is UNTESTED:
+    if entry.stability == UNTESTED:  # not `is`, since it may come from a fork
         entry.stability = evaluator.stability(entry.option.system)
     if entry.stability.finding == "unstable":
         entry.found = UNSTABLE
