@@ -37,7 +37,10 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
 
     def key_figure(metric: str) -> KeyFigure:
         name = "server time per job" if metric == "cost" else short_name(metric)
-        value, objective = measured_cell(figure_of(summary, metric), scale, metric), None
+        figure = figure_of(summary, metric)
+        value, objective = measured_cell(figure, scale, metric), None
+        if figure["low"] == figure["high"]:
+            value = Cell(value.text)
         if metric == "cost" and gain:  # With the cancel delays, as the baseline's is.
             value = Cell(amount(gain["own"]["server_time"], scale), "in the twin" * _real(summary))
         if metric in judged:
