@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from dispatcher.job import Job
     from dispatcher.policies import Policy
     from testbed.commands.advise import advise
+    from testbed.commands.capacity import capacity
     from testbed.commands.doctor import doctor
     from testbed.commands.fit import fit
     from testbed.commands.predict import predict
@@ -40,6 +41,7 @@ _HOMES = {
     "Result": "testbed.folder.result",
     "RunError": "testbed.errors",
     "advise": "testbed.commands.advise",
+    "capacity": "testbed.commands.capacity",
     "doctor": "testbed.commands.doctor",
     "fit": "testbed.commands.fit",
     "load": "testbed.folder.result",
@@ -64,6 +66,7 @@ __all__ = [
     "Result",
     "RunError",
     "advise",
+    "capacity",
     "doctor",
     "fit",
     "load",

@@ -2,6 +2,6 @@
 
 from analysis.capacity.bench import Bench
 from analysis.capacity.fleet import Fleet
-from analysis.capacity.sizing import Capacity, fewest_servers, highest_load
+from analysis.capacity.sizing import Capacity, curve, fewest_servers, highest_load
 
-__all__ = ["Bench", "Capacity", "Fleet", "fewest_servers", "highest_load"]
+__all__ = ["Bench", "Capacity", "Fleet", "curve", "fewest_servers", "highest_load"]

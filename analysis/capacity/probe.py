@@ -87,6 +87,13 @@ def probe(bench: Bench, system: System, objectives: Objectives, span: float) -> 
     return found
 
 
+def glance(bench: Bench, system: System, objectives: Objectives, span: float) -> Probe:
+    """The figures alone, from a formula or a short run."""
+    steady = system if is_timed(system) else at_peak(system)
+    jobs = _lengths(bench, steady, objectives, span)[0]
+    return _by_formula(bench, steady, objectives) or _by_twin(bench, steady, objectives, jobs)
+
+
 def _tried(bench: Bench, system: System, found: Probe) -> Probe:
     return _unless_unsound(replace(found, stability=bench.stability(system)))
 
@@ -125,7 +132,7 @@ def _lengths(bench: Bench, system: System, objectives: Objectives, span: float) 
 
 
 def _by_twin(
-    bench: Bench, system: System, objectives: Objectives, jobs: int, known: Stability
+    bench: Bench, system: System, objectives: Objectives, jobs: int, known: Stability = UNTESTED
 ) -> Probe:
     small = bench.for_twin(system)
     run = bench.twin(small, jobs, True)

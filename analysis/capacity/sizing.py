@@ -11,7 +11,8 @@ from math import ceil, inf, isfinite, log
 from analysis.capacity.bench import TWIN, Bench
 from analysis.capacity.fleet import Fleet, is_valid
 from analysis.capacity.limit import bounds, stability_limit
-from analysis.capacity.probe import Probe, probe
+from analysis.capacity.probe import Probe
+from analysis.capacity.question import IMPOSSIBLE, HowManyServers, HowMuchLoad, Question
 from analysis.capacity.search import Search
 from analysis.measure.objectives import Objectives
 from analysis.results.capacity import Finding
@@ -33,7 +34,8 @@ _FINE = 0.01
 """The share of the answer at which the twin's search stops."""
 _MOST_HALVINGS = 24
 _MOST_UNEVEN = 100_000
-IMPOSSIBLE = Probe(False, True, Stability("untested", "the policy needs more servers"))
+_CURVE = (0.1, 0.3, 0.5, 0.65, 0.8, 0.9, 0.95)
+"""Shares of the load at the answer."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Capacity:
     """The last that passed."""
     beyond: Probe | None = None
     """The first that failed. Where none passed, the one that came nearest."""
+    by_count: bool = False
 
 
 def fewest_servers(
@@ -66,17 +69,10 @@ def fewest_servers(
     can be pickled. Without objectives it is the fewest that are stable. Raises InputError where a
     count has no meaning, as `Fleet(system)` does at once.
     """
-    fleet, span = Fleet(system), _span(bench, system)
+    question = HowManyServers(bench, system, objectives or {}, spare)
+    fleet = question.fleet
     step, gone = fleet.step, spare * system.shards
     most = (_MOST_UNEVEN if system.servers.speeds or fleet.uneven else MAX_SERVERS) // step * step
-
-    def left(count: float) -> System:
-        return Fleet(fleet.of(int(count))).without(spare)
-
-    def look(count: float) -> Probe:
-        if not is_valid(fewer := left(count)):
-            return IMPOSSIBLE
-        return probe(bench, fewer, objectives or {}, span)
 
     load = at_peak(system).load
     full = system.servers.count * (load if isfinite(load) else 1)
@@ -85,7 +81,7 @@ def fewest_servers(
     few = (step * times + gone for times in (1, 2, 4, 8, system.servers.count // step))
     first, *others = sorted({min(count, most) for count in rungs})
     counts = [first, *sorted({*others, *(count for count in few if first < count <= most)})]
-    search = Search(look, counts[-1], gone, step)
+    search = Search(question.look, counts[-1], gone, step)
     for count in counts:
         if (found := search.at(count)) and found.passes and found.sure:
             break
@@ -102,24 +98,15 @@ def fewest_servers(
 def highest_load(
     bench: Bench, system: System, objectives: Objectives | None, spare: int = 0
 ) -> Capacity:
-    """The end of the first stretch of loads that pass, or without objectives the stability limit.
-
-    A load is the scenario's `load` key: on all its servers, and at a profile's factor of 1.
-    """
-    if not system.saturation:
-        raise InputError(
-            "workload: the mean runtime is infinite, so there is no load to find; find the servers"
-        )
-    left = _without(system, spare)
-    # From the load at the peak on the servers that are left, to the scenario's key.
-    unit = left.saturation / system.saturation * system.rate / system.peak_rate
+    """The end of the first stretch of loads that pass, or without objectives the stability limit."""
+    question = HowMuchLoad(bench, system, objectives or {}, spare)
+    question.check()
+    left, unit = question.left(system.load), question.full
     if not objectives:
         return _stability(bench, left, unit)
-    span = _span(bench, system)
 
     def look(load: float) -> Probe | None:
-        loaded = at_load(left, load * system.saturation / left.saturation)
-        return probe(bench, loaded, objectives, span) if is_valid(loaded) else None
+        return None if (found := question.look(load)) is IMPOSSIBLE else found
 
     limit = bounds(bench, at_peak(left))[1]
     shares = [share * min(limit, 1) for share in _LADDER] + [x for x in _BEYOND if x < limit]
@@ -145,20 +132,28 @@ def highest_load(
     return told if told.source == TWIN else replace(told, estimate=exactly(value))
 
 
-def _without(system: System, spare: int) -> System:
-    if not spare:
-        return system
-    fleet = Fleet(system)
-    if spare * system.shards >= system.servers.count or not is_valid(left := fleet.without(spare)):
-        raise InputError(
-            f"spare: with {spare} of {system.widest} servers gone, too few are left for the "
-            "policy; give a smaller number, or more servers"
-        )
-    return left
+def curve(
+    bench: Bench, system: System, objectives: Objectives | None, spare: int, found: Capacity
+) -> dict[float, Probe]:
+    """The search's looks, and for a plot some glances on the safe side of its answer.
 
-
-def _span(bench: Bench, system: System) -> float:
-    return bench.most_jobs / system.rate
+    Without objectives they have the mean.
+    """
+    probes = {point: each for point, each in found.probes.items() if objectives or not each.sound}
+    if found.finding != "found":
+        return probes
+    wanted, answer = objectives or {"mean": inf}, found.estimate
+    question: Question
+    if found.by_count:
+        question = counting = HowManyServers(bench, system, wanted, spare)
+        step = counting.fleet.step
+        near = {answer.value + step * more for more in range(4)}
+        points = near | {ceil(answer.value / share / step) * step for share in _CURVE[2:]}
+    else:
+        question = HowMuchLoad(bench, system, wanted, spare)
+        points = set() if objectives else {answer.low * share for share in _CURVE}
+    glances = {point: question.glance(point, wanted) for point in points - probes.keys()}
+    return dict(sorted((probes | {at: each for at, each in glances.items() if each}).items()))
 
 
 def _stability(bench: Bench, system: System, unit: float) -> Capacity:
@@ -237,7 +232,7 @@ def _told(search: Search[Probe], finding: Finding, estimate: Estimate) -> Capaci
     within, beyond = search.seen[passes], search.seen.get(fails)
     exact = within.exact and (beyond is None or beyond.exact or beyond is IMPOSSIBLE)
     source = within.source if exact else TWIN
-    return Capacity(finding, estimate, source, _possible(search), within, beyond)
+    return Capacity(finding, estimate, source, _possible(search), within, beyond, search.step > 0)
 
 
 def _unmet(search: Search[Probe]) -> Capacity:
@@ -245,7 +240,8 @@ def _unmet(search: Search[Probe]) -> Capacity:
     nearest = min(probes.values(), key=_strain, default=None)
     sure = bool(probes) and all(found.sure for found in probes.values() if found.sound)
     source = nearest.source if nearest else TWIN
-    return Capacity("never" if sure else "undecided", UNKNOWN, source, probes, None, nearest)
+    finding: Finding = "never" if sure else "undecided"
+    return Capacity(finding, UNKNOWN, source, probes, None, nearest, search.step > 0)
 
 
 def _strain(found: Probe) -> tuple[bool, int, float]:

@@ -14,8 +14,8 @@ from testbed.host.console import aside, console, inert, tolerate_any_encoding
 from workloads.errors import InputError
 
 COMMANDS = (
-    *("run", "simulate", "serve", "predict", "report", "sweep", "advise", "fit", "reproduce"),
-    *("doctor", "monitor", "list", "show", "schema"),
+    *("run", "simulate", "serve", "predict", "report", "sweep", "advise", "capacity", "fit"),
+    *("reproduce", "doctor", "monitor", "list", "show", "schema"),
 )
 
 
