@@ -3,9 +3,11 @@
 import os
 from collections.abc import Callable
 from difflib import SequenceMatcher
-from itertools import islice
+from itertools import chain, count, islice
 from os import PathLike
 from pathlib import Path
+
+from workloads.errors import InputError
 
 SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
 _NOT_DATA = (".yaml", ".yml", ".py", ".png", ".svg", ".pdf", ".html", ".md")
@@ -19,6 +21,26 @@ def user_path(path: str | PathLike[str]) -> Path:
         return Path(path).expanduser()
     except RuntimeError:
         return Path(path)
+
+
+def unused(stem: Path, *suffixes: str) -> Path:
+    """The first of STEM, STEM-2 and so on that has no file with any of the suffixes."""
+    names = chain([str(stem)], (f"{stem}-{number}" for number in count(2)))
+    free = (name for name in names if not any(os.path.lexists(name + each) for each in suffixes))
+    return Path(next(free) + suffixes[0])
+
+
+def writable(path: Path, overwrite: bool, example: str) -> Path:
+    """Refuse now what would fail after a minute's work. `example` is a file's name."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder; name a file, such as {path / example}")
+        if path.exists() and not overwrite:
+            raise InputError(f"{path}: exists already; name another file, or add --overwrite")
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: can't be written: {error.strerror}") from None
+    return path
 
 
 def is_data_file(path: Path) -> bool:

@@ -77,6 +77,8 @@ class Bench:
     """Once this is true, work that the ranking doesn't depend on is left out."""
     spread: Spread = in_turn
     recipe: Recipe = field(default_factory=Recipe)
+    again: Callable[[System, int, int], Simulated] | None = None
+    """Like `twin`, on the seed of that number, and to the end."""
     shrank_to: int | None = field(default=None, init=False)
     _forecasts: dict[str, Forecast] = field(default_factory=dict, init=False)
     _stabilities: dict[str, Stability] = field(default_factory=dict, init=False)

@@ -1,14 +1,19 @@
 """One look of a search: whether a system is stable and meets its objectives.
 
-A profile is held at its peak. With faults that begin or end, the schedule is run as it is written,
-for as long a time as the scenario's own run, and a trace is replayed whole. Any other run is made
-longer until it decides, or reaches its budget.
+A profile is held at its peak, and a run is made longer until it decides or reaches its budget. But
+with faults that begin or end, the schedule runs as it is written, for as long a time as the
+scenario's own run, and each phase is judged. That and a trace are repeated on further seeds.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import inf, isfinite, isnan, nan
 
+import numpy as np
+
 from analysis.capacity.bench import TWIN, Bench, exact_figures, fixed_copies, settled
+from analysis.capacity.phased import by_phase
+from analysis.results.capacity import Tried
 from analysis.capacity.search import Look
 from analysis.measure.objectives import Judged, Objectives, judge, judge_figure, standing
 from analysis.measure.recipe import Recipe
@@ -26,6 +31,7 @@ _RARE_JOBS = 50
 """A first run has so many jobs beyond a percentile, or room for so many failures."""
 _LONGER = (1, 4, 16)
 _LONGEST = 2_000_000
+_POOLED = 600_000
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,16 @@ class Probe(Look):
         """The objectives that its best guess misses."""
         return {each.metric for each in self.judged if not _seems_met(each)}
 
+    def as_json(self, point: float) -> Tried:
+        return Tried(
+            at=point,
+            verdict="undecided" if not self.sure else "met" if self.passes else "missed",
+            stability=self.stability.finding,
+            objectives=[each.as_json() for each in self.judged],
+            source=self.source,
+            jobs=self.jobs,
+        )
+
 
 def is_timed(system: System) -> bool:
     """Whether a fault begins or ends during a run."""
@@ -74,13 +90,10 @@ def probe(bench: Bench, system: System, objectives: Objectives, span: float) -> 
     found = _by_formula(bench, steady, objectives)
     if found:
         return found if not found.passes else _tried(bench, steady, found)
-    known = proven or UNTESTED
-    for jobs in _lengths(bench, steady, objectives, span):
-        found = _by_twin(bench, steady, objectives, jobs, known)
+    for found in _by_twin(bench, steady, objectives, span, proven or UNTESTED):
         if found.sure and not found.passes:
             break
         found = _tried(bench, steady, found)
-        known = found.stability
         if found.sure or not (found.sound and any(each.curable for each in found.judged)):
             break
     assert found
@@ -90,8 +103,8 @@ def probe(bench: Bench, system: System, objectives: Objectives, span: float) -> 
 def glance(bench: Bench, system: System, objectives: Objectives, span: float) -> Probe:
     """The figures alone, from a formula or a short run."""
     steady = system if is_timed(system) else at_peak(system)
-    jobs = _lengths(bench, steady, objectives, span)[0]
-    return _by_formula(bench, steady, objectives) or _by_twin(bench, steady, objectives, jobs)
+    exact = _by_formula(bench, steady, objectives)
+    return exact or next(_by_twin(bench, steady, objectives, span, UNTESTED))
 
 
 def _tried(bench: Bench, system: System, found: Probe) -> Probe:
@@ -132,25 +145,33 @@ def _lengths(bench: Bench, system: System, objectives: Objectives, span: float) 
 
 
 def _by_twin(
-    bench: Bench, system: System, objectives: Objectives, jobs: int, known: Stability = UNTESTED
-) -> Probe:
+    bench: Bench, system: System, objectives: Objectives, span: float, known: Stability
+) -> Iterator[Probe]:
+    """From ever more jobs."""
     small = bench.for_twin(system)
-    run = bench.twin(small, jobs, True)
-    if run.status != "complete":
-        return Probe(False, True, Stability("unstable", "the twin's backlog filled its memory"))
-    # Before a trial has said how near the limit is, the work that was done stands in.
-    busy = float(run.jobs.cost.sum() / max(run.jobs.arrival[-1], 1e-300)) / small.servers.all_slots
-    near = replace(known, load=known.load or max(small.load, busy))
-    warmup = bench.recipe.warmup if (bench.recipe.warmup or 0) < jobs / 2 else None
-    recipe = Recipe(warmup, bench.recipe.tolerance)
-    measured = recipe.measure(settled(small), run.jobs, run.cancelling, near)
-    judged = judge(objectives, measured, CONFIDENCE)
-    if bias := bench.bias(system, near):
-        judged = [_widened(each, bias) for each in judged]
-    verdict = standing(judged)
-    passes = verdict != "missed" and all(map(_seems_met, judged))
-    reliability = measured.figures.of("reliability").value
-    return Probe(passes, verdict != "undecided", known, tuple(judged), TWIN, jobs, reliability)
+    if small is not system:
+        bench.shrank_to = small.servers.count
+    for jobs in _lengths(bench, system, objectives, span):
+        run = bench.twin(small, jobs, True)
+        if run.status != "complete":
+            yield Probe(False, True, Stability("unstable", "the twin's backlog filled its memory"))
+            return
+        # Unless a formula says how near the limit is, the work that was done stands in.
+        busy = float(run.jobs.cost.sum() / max(run.jobs.arrival[-1], 1e-300))
+        near = replace(known, load=known.load or max(small.load, busy / small.servers.all_slots))
+        if is_timed(system) or system.workload.rows:
+            steady = small if is_timed(system) else settled(small)
+            budget = _POOLED * bench.effort
+            rounds = by_phase(bench, steady, objectives, run.jobs, near, CONFIDENCE, budget)
+        else:
+            measured = bench.recipe.measure(settled(small), run.jobs, run.cancelling, near)
+            rounds = iter([judge(objectives, measured, CONFIDENCE)])
+        bias, reliability = bench.bias(system, near), float(np.isfinite(run.jobs.response).mean())
+        for each in rounds:
+            judged = tuple(_widened(one, bias) if bias else one for one in each)
+            verdict = standing(judged)
+            passes = verdict != "missed" and all(map(_seems_met, judged))
+            yield Probe(passes, verdict != "undecided", known, judged, TWIN, jobs, reliability)
 
 
 def _seems_met(judged: Judged) -> bool:

@@ -6,17 +6,18 @@ climbs a ladder of loads, and only then bisects, between the rungs where the ans
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from math import ceil, inf, isfinite, log
+from math import ceil, inf, isfinite, log, nan
 
 from analysis.capacity.bench import TWIN, Bench
 from analysis.capacity.fleet import Fleet, is_valid
-from analysis.capacity.limit import bounds, stability_limit
+from analysis.capacity.limit import bounds, may_tip, stability_limit
 from analysis.capacity.probe import Probe
 from analysis.capacity.question import IMPOSSIBLE, HowManyServers, HowMuchLoad, Question
 from analysis.capacity.search import Search
 from analysis.measure.objectives import Objectives
 from analysis.results.capacity import Finding
 from analysis.stability import Stability
+from analysis.results.summary import Figure
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import exactly
 from dispatcher.system import System
@@ -53,6 +54,24 @@ class Capacity:
     beyond: Probe | None = None
     """The first that failed. Where none passed, the one that came nearest."""
     by_count: bool = False
+
+    @property
+    def limited_by(self) -> list[str]:
+        """The objectives that fail first, or else a finding of stability, or `policy`."""
+        if (beyond := self.beyond) and beyond is not IMPOSSIBLE:
+            unmet = {each.metric for each in beyond.judged if each.verdict != "met"}
+            figures = sorted(beyond.missed or unmet) if beyond.sound else []
+            return figures or [beyond.stability.finding]
+        return ["policy" if self.by_count else "unstable"] * (self.finding == "found")
+
+    def as_figure(self, factor: float = 1) -> Figure:
+        """Only one that was found has a value. The rest have the finding as their doubt."""
+        if self.finding != "found":
+            return replace(self.estimate.scaled(factor), value=nan, doubt=self.finding).as_json()
+        found = self.estimate
+        if self.by_count:
+            return Figure(value=int(found.value), low=int(found.low), high=int(found.high))
+        return found.scaled(factor).as_json()
 
 
 def fewest_servers(
@@ -164,8 +183,13 @@ def _stability(bench: Bench, system: System, unit: float) -> Capacity:
     if limit is None:
         tried = drops_jobs(steady) or bench.stability(steady).finding != "untested"
         return Capacity("unlimited" if tried else "undecided")
-    found = limit.estimate.scaled(unit)
-    return Capacity("found" if found.low > 0 else "undecided", found, limit.source)
+    found, probes = limit.estimate.scaled(unit), {}
+    if limit.source == TWIN and may_tip(steady):
+        beyond = bench.stability(at_load(steady, limit.estimate.high))
+        if beyond.finding not in ("stable", "untested"):
+            probes[found.high] = Probe(False, beyond.finding != "undecided", beyond)
+    finding: Finding = "found" if found.low > 0 else "undecided"
+    return Capacity(finding, found, limit.source, probes, None, probes.get(found.high))
 
 
 def _start(search: Search[Probe], last: bool) -> float | None:

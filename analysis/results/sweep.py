@@ -2,7 +2,11 @@
 
 from typing import NotRequired, TypedDict
 
+from analysis.results.objectives import JudgedObjective, Standing
 from analysis.results.summary import Figure, Figures, OfClass, PredictedFigure
+
+LIMITS = {"max_load": "highest load", "min_servers": "fewest servers"}
+"""The metrics that a search gives, and their names in words."""
 
 
 class Replication(TypedDict):
@@ -20,6 +24,9 @@ class Replication(TypedDict):
     """Why there are none, although a baseline was named."""
     functions: NotRequired[dict[str, str]]
     """A digest of each of the user's own metrics, whose values are among the `figures`."""
+    objectives: NotRequired[list[JudgedObjective]]
+    limits: NotRequired[dict[str, Figure]]
+    """Those of `LIMITS` that were asked for. A run that is unstable has them too."""
     predictions: NotRequired[list[PredictedFigure]]
     rough: NotRequired[list[str]]
     twin: NotRequired[Figures]
@@ -61,6 +68,8 @@ class Row(FigureColumns, DeliveryColumns):
     seconds_per_unit: float | None
     status: str
     reason: str | None
+    objectives: NotRequired[Standing | None]
+    """Of the point as a whole, where the sweep has any."""
 
 
 class ReplicationRow(FigureColumns, DeliveryColumns):

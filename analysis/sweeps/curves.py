@@ -7,6 +7,7 @@ from math import isfinite
 
 from analysis.measure.measurement import Key
 from analysis.results.metrics import CHANGE, is_time, metric_of, short_name
+from analysis.results.sweep import LIMITS
 from analysis.sweeps.axis import Axis
 from analysis.sweeps.chart import POINTS, UNSTABLE, Chart
 from analysis.sweeps.labels import axis_label, setting_name, value_name
@@ -31,6 +32,7 @@ _AXES = {
     "goodput": "goodput (jobs per {per})",
     "copies_per_job": "copies per job",
     NOISE: "noise (emulated ÷ twin − 1)",
+    **LIMITS,
 }
 _SHARES = ("utilisation", "reliability", NOISE)
 
@@ -175,5 +177,6 @@ def _add(chart: Chart, group: str, results: Sequence[PointResult], key: Key, axi
     emulated = any(point.twin for point in points) and not key[0].endswith(CHANGE)
     if emulated:
         chart.add(group, "twin", xs, [p.twin.of(*key) if p.twin else None for p in points])
-    measured = [UNSTABLE if o.pooled.status == "unstable" else o.estimate(key) for o in results]
+    void = [each.pooled.status == "unstable" and key[0] not in LIMITS for each in results]
+    measured = [UNSTABLE if v else o.estimate(key) for o, v in zip(results, void, strict=True)]
     chart.add(group, "emulator" if emulated else "twin", xs, measured)

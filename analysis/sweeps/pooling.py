@@ -2,16 +2,18 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import hypot, inf, isfinite, sqrt
 from statistics import fmean, stdev
 from typing import cast
 
 from analysis.measure.measurement import Key, Measurement
+from analysis.measure.objectives import judge_figure
+from analysis.results.objectives import JudgedObjective, Standing, standing_of
 from analysis.models import Forecast, Prediction
 from analysis.models.findings import Kind
 from analysis.results.metrics import CHANGE
-from analysis.results.summary import DELIVERY, Figures, by_metric, figure_of
+from analysis.results.summary import DELIVERY, Figure, Figures, by_metric, figure_of
 from analysis.results.sweep import Replication
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import critical
@@ -40,13 +42,44 @@ class Pooled:
     forecast: Forecast = field(default_factory=Forecast)
     time_unit: float | None = None
     reliability_noise: Estimate = UNKNOWN
+    limits: dict[str, Estimate] = field(default_factory=dict)
+    objectives: Standing | None = None
 
 
 def pool(runs: Sequence[Replication], wanted: int | None = None) -> Pooled:
-    """Pool the runs so far, out of `wanted`.
+    """Pool the runs so far, out of `wanted`."""
+    searched = [run["limits"] for run in runs if "limits" in run]
+    names = dict.fromkeys(name for limits in searched for name in limits)
+    limits = {name: _limit(name, [x[name] for x in searched if name in x]) for name in names}
+    judged = [run["objectives"] for run in runs if "objectives" in run]
+    standing = standing_of(map(_verdict, zip(*judged, strict=True))) if judged else None
+    if standing and any(run["status"] == "unstable" for run in runs):
+        standing = "missed"
+    return replace(_figures(runs, wanted), limits=limits, objectives=standing)
 
-    One unstable replication voids the figures, since the others alone would flatter the scenario.
-    """
+
+def _limit(metric: str, figures: Sequence[Figure]) -> Estimate:
+    """The range takes in every search's. A count is the largest, so that it is surely enough."""
+    found = list(map(Estimate.from_json, figures))
+    if lacking := [each for each in found if not isfinite(each.value)]:
+        return lacking[0]
+    value = (max if metric == "min_servers" else fmean)([each.value for each in found])
+    return Estimate(value, min(each.low for each in found), max(each.high for each in found))
+
+
+def _verdict(runs: Sequence[JudgedObjective]) -> Standing:
+    """Of one objective. Where the replications differ or can't tell, their pooled figure decides."""
+    verdicts = {run["verdict"] for run in runs}
+    if len(verdicts) == 1 and (len(runs) == 1 or "undecided" not in verdicts):
+        return verdicts.pop()
+    if any(run[end] is None for run in runs for end in ("value", "high")):
+        return "undecided"
+    found = combine([Estimate.from_json(cast(Figure, run), DEGREES) for run in runs])
+    return judge_figure(runs[0]["metric"], runs[0]["limit"], found).verdict
+
+
+def _figures(runs: Sequence[Replication], wanted: int | None) -> Pooled:
+    """One unstable replication voids them, since the others alone would flatter the scenario."""
     forecast = next((_forecast(run) for run in runs if "predictions" in run), Forecast())
     if unstable := [run for run in runs if run["status"] == "unstable"]:
         return Pooled("unstable", unstable[0]["reason"], forecast=forecast)

@@ -17,7 +17,7 @@ from analysis.measure.noise.timing import TimingNoise, is_far
 from analysis.measure.verdicts import judge, overall
 from analysis.models import Forecast, Prediction
 from analysis.results.summary import DELIVERY
-from analysis.results.sweep import DeliveryColumns, FigureColumns, Replication, ReplicationRow, Row
+from analysis.results.sweep import LIMITS, DeliveryColumns, FigureColumns, Replication, ReplicationRow, Row
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import finite
 from analysis.sweeps.pooling import Pooled, estimates_in
@@ -37,6 +37,8 @@ class PointResult:
     tolerance: float
 
     def estimate(self, key: Key) -> Estimate:
+        if key[0] in LIMITS:
+            return self.pooled.limits.get(key[0], UNKNOWN)
         return self.pooled.noise if key[0] == NOISE else self.pooled.measured.of(*key)
 
 
@@ -75,6 +77,8 @@ def rows(result: PointResult) -> Iterator[Row]:
         if row["verdict"]:
             row["judged_on"], row["value_strays"] = "twin", _is_far(row, result.tolerance)
         yield row
+    for metric, limit in pooled.limits.items():
+        yield _row(result, (metric, None), limit, None)
     if isfinite(pooled.noise.value):
         noise = TimingNoise(pooled.noise, reliability=pooled.reliability_noise)
         yield _row(result, (NOISE, None), pooled.noise, noise.verdict(result.tolerance))
@@ -109,7 +113,8 @@ def run_rows(
 ) -> Iterator[ReplicationRow]:
     """The same figures for one replication."""
     estimates = estimates_in(run)
-    for key, estimate in estimates.items() or [(("mean", None), UNKNOWN)]:
+    limits = [((name, None), Estimate.from_json(f)) for name, f in run.get("limits", {}).items()]
+    for key, estimate in [*(estimates.items() or [(("mean", None), UNKNOWN)]), *limits]:
         row: ReplicationRow = {
             "replication": replication,
             "seed": run["seed"],

@@ -6,12 +6,14 @@ from typing import Any
 
 from analysis.results.metrics import CHANGE, EXAMPLES, USUAL, metric_of
 from analysis.results.summary import DELIVERY
+from analysis.results.sweep import LIMITS
 from analysis.sweeps.chart import checked_formats
 from analysis.sweeps.table import NOISE
 from workloads.errors import InputError, suggest
 
 OPTIONS = ("metric", "plots", "size", "log")
-_OTHERS = ("cost", "utilisation", *DELIVERY, NOISE)
+_OTHERS = ("cost", "utilisation", *DELIVERY, NOISE, *LIMITS)
+_SPELLINGS = dict.fromkeys(("limit", "capacity"), "max_load")
 SIZES = ("screen", "column")
 LOGS = ("auto", "x", "y", "xy", "none")
 
@@ -32,6 +34,11 @@ class View:
         """The metrics that a run has only if it is asked for them."""
         names = (name.removesuffix(CHANGE) for name in self.metrics if name not in self.own)
         return [name for name in dict.fromkeys(names) if metric_of(name) and name not in USUAL]
+
+    @property
+    def limits(self) -> list[str]:
+        """The metrics that take a search."""
+        return [name for name in self.metrics if name in LIMITS and name not in self.own]
 
     def with_changes(self) -> "View":
         """With each figure's change against a baseline, after the figure."""
@@ -74,7 +81,7 @@ def _has_change(name: str) -> bool:
 
 
 def _metric(name: str) -> str:
-    if found := known_metric(name):
+    if found := known_metric(name) or _SPELLINGS.get(name.lower()):
         return found
     hint = suggest(name.lower(), (*USUAL, "wait", "response_over_size", *_OTHERS))
     known = f"the metrics are {EXAMPLES}; {', '.join(_OTHERS)}; and changes such as p99{CHANGE}"

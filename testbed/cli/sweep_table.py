@@ -6,10 +6,11 @@ from dataclasses import replace
 from analysis.report.tables import twins_verdict
 from analysis.results.metrics import CHANGE, metric_of, short_name
 from analysis.results.summary import DELIVERY, Figure
-from analysis.results.sweep import Row
+from analysis.results.sweep import LIMITS, Row
 from analysis.sweeps.labels import key_name
 from analysis.sweeps.table import NOISE, point_of
-from analysis.text.figures import DOUBTED, amount, change, change_interval, interval, printable
+from analysis.text.answer.objectives import TONES
+from analysis.text.figures import DOUBTED, amount, change, change_interval, interval, number, printable
 from analysis.text.scale import Scale
 from analysis.text.table import Cell, Table
 from workloads.phrases import share_text
@@ -25,12 +26,12 @@ def metric_table(keys: Sequence[str], rows: Sequence[Row], metric: str, scale: S
         return {point_of(row, keys): row for row in found}
 
     points, figures, noise = of("mean"), of(metric), of(NOISE)
-    name = short_name(metric)
+    name = LIMITS.get(metric) or short_name(metric)
     emulated = metric != NOISE and any(row["twin"] is not None for row in figures.values())
     headings = [of_jobs.in_full if (of_jobs := metric_of(metric)) else name, "model", "verdict"]
     if emulated:
         headings = [f"emulated {name}", "noise", "twin", "verdict", "model"]
-    counted = metric not in DELIVERY and any(
+    counted = metric not in (*DELIVERY, *LIMITS) and any(
         row["copies_per_job"] not in (None, 1) for row in points.values()
     )
     lines = []
@@ -51,17 +52,22 @@ def metric_table(keys: Sequence[str], rows: Sequence[Row], metric: str, scale: S
             cells = [replace(c, tone="") if c.tone == "agrees" else c for c in cells]
         copies = first["copies_per_job"]
         cells.append(Cell(f"{copies:,.4g}" if counted and copies is not None else ""))
+        standing = (metric not in LIMITS and first.get("objectives")) or ""
+        cells.append(Cell(standing, tone=TONES.get(standing, "")))
         lines.append([*(Cell(printable(text)) for text in point), *cells])
-    headings = [*map(key_name, keys), *headings, "copies"]
+    headings = [*map(key_name, keys), *headings, "copies", "objectives"]
     used = [at for at in range(len(headings)) if any(line[at].text for line in lines)]
     notes = [f"The table has all {len(points):,} points."] * (len(points) > MOST_ROWS)
     return Table([headings[at] for at in used], [[x[at] for at in used] for x in lines], notes)
 
 
 def _measured(row: Row, scale: Scale) -> Cell:
+    metric, figure = row["metric"], Figure(value=row["value"], low=row["low"], high=row["high"])
+    if metric in LIMITS:
+        span = interval(figure) if row["low"] != row["high"] else ""
+        return Cell(row["doubt"] or f"{number(row['value'])}  {span}".rstrip())
     if not row["replications"]:
         return Cell(row["status"])
-    metric, figure = row["metric"], Figure(value=row["value"], low=row["low"], high=row["high"])
     if metric == NOISE or metric.endswith(CHANGE):
         value, span = change(row["value"]), change_interval(figure)
     else:

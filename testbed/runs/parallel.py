@@ -22,7 +22,7 @@ from testbed.scenario import Scenario
 
 
 def simulate_all(
-    scenarios: Sequence[Scenario], functions: Functions | None = None
+    scenarios: Sequence[Scenario], functions: Functions | None = None, limits: Sequence[str] = ()
 ) -> Generator[tuple[int, Replication], None, None]:
     """Each scenario's index and run, as they finish. Ray must be connected.
 
@@ -44,7 +44,7 @@ def simulate_all(
                 while waiting and len(running) < 2 * cpus + 2:
                     index, scenario = waiting.pop()
                     code = [type(scenario.as_baseline().policy), *(functions or {}).values()]
-                    cargo = pickled_with(scenario.policy, (scenario, functions), code)
+                    cargo = pickled_with(scenario.policy, (scenario, functions, limits), code)
                     running[task.remote(folder, cargo)] = index
                 for done in ray.wait(list(running), timeout=1)[0]:
                     index = running.pop(done)

@@ -1,11 +1,12 @@
 """One replication in either engine, reduced to what a sweep keeps."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any, cast
 
 from analysis.models import Forecast, predict
+from analysis.results.objectives import JudgedObjective
 from analysis.results.summary import Figure, Figures, Gain, Summary
 from analysis.results.sweep import Replication
 from analysis.statistics.estimate import finite
@@ -15,6 +16,10 @@ from testbed.engines.twin import stability_of, twin_jobs
 from testbed.folder.result import Result
 from testbed.runs.bare import HeldRows
 from testbed.runs.baselines import Baseline
+from testbed.runs.limits import limits_of
+from testbed.runs.objectives import objectives_of, with_deciding_length
+from analysis.measure.phases import timeline_in
+from analysis.measure.objectives import judge_unstable
 from testbed.runs.measuring import measure_twin
 from testbed.runs.precision import with_settled_length
 from testbed.scenario import Scenario
@@ -28,14 +33,25 @@ def failed(scenario: Scenario, reason: str) -> Replication:
     return Replication(status="failed", reason=reason, seed=scenario.seed)
 
 
-def simulated(scenario: Scenario, functions: Functions | None = None) -> Replication:
-    """The figures that `simulate` would give, with no files written."""
+def simulated(scenario: Scenario, functions: Functions | None = None, limits: Sequence[str] = ()) -> Replication:
+    """The figures that `simulate` would give, and the `limits` that `capacity` would."""
+    run = _simulated(scenario, functions)
+    try:
+        if limits and run["status"] != "failed":
+            run["limits"] = limits_of(scenario, limits)
+    except InputError as error:
+        return failed(scenario, str(error))
+    return run
+
+
+def _simulated(scenario: Scenario, functions: Functions | None) -> Replication:
     forecast = predict(scenario, more=scenario.run.wanted_metrics)
     stability = stability_of(scenario, scenario.jobs, forecast)
     if stability.rules_out(scenario):
         return _run(scenario, forecast, "unstable", stability.reason)
     try:
-        scenario, rows = with_settled_length(scenario, stability), HeldRows(scenario)
+        scenario = with_deciding_length(with_settled_length(scenario, stability), stability)
+        rows = HeldRows(scenario)
         keep = rows.parts.append if functions else None
         twin = twin_jobs(scenario, stability=stability, on_settled=keep)
         run = _run(scenario, forecast, twin.status, twin.reason)
@@ -43,6 +59,10 @@ def simulated(scenario: Scenario, functions: Functions | None = None) -> Replica
             return run
         found = measure_twin(scenario, twin, stability)
         run["jobs"], run["figures"] = len(twin.jobs), found.figures.as_json()
+        if scenario.objectives:
+            phases = timeline_in(scenario, twin.jobs)[1]
+            judged = objectives_of(scenario, found, stability, phases, goes_on=True)
+            run["objectives"] = _unless_unsafe(judged["each"], stability.finding)
         if scenario.baseline:
             baseline = Baseline.named_in(scenario)
             known = stability_of(baseline.scenario, scenario.jobs)
@@ -91,6 +111,8 @@ def _from_folder(
         return run
     run["jobs"], run["figures"] = summary["jobs"]["arrived"], _figures(summary)
     run["time_unit"] = summary["time_unit"]
+    if judged := summary.get("objectives"):
+        run["objectives"] = _unless_unsafe(judged["each"], summary["stability"]["finding"])
     if summary["twin"]:
         run["twin"] = _figures(summary["twin"])
     if "mean" in summary["noise"]["intervals"]:
@@ -104,6 +126,12 @@ def _from_folder(
     except InputError as error:
         return failed(scenario, str(error))
     return run
+
+
+def _unless_unsafe(judged: list[JudgedObjective], finding: str) -> list[JudgedObjective]:
+    """A system that `--check` fails for its stability misses them all, however calm its run."""
+    unsafe = finding in ("unstable", "metastable", "collapsed")
+    return [{**each, "verdict": "missed"} if unsafe else each for each in judged]
 
 
 def _note_changes(run: Replication, gain: Gain | str) -> None:
@@ -128,13 +156,16 @@ def _apply(functions: Functions, run: Replication, jobs: Any, copies: Any) -> No
 
 
 def _run(scenario: Scenario, forecast: Forecast, status: str, reason: str | None) -> Replication:
-    return Replication(
+    run = Replication(
         status=status,
         reason=reason,
         seed=scenario.seed,
         predictions=[prediction.as_json() for prediction in forecast.predictions],
         rough=sorted(forecast.rough),
     )
+    if scenario.objectives and status == "unstable":
+        run["objectives"] = [each.as_json() for each in judge_unstable(scenario.objectives)]
+    return run
 
 
 def _figures(source: Figures) -> Figures:

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from analysis.capacity import Fleet
 from analysis.results.metrics import CHANGE
 from analysis.results.summary import Figure
 from analysis.results.sweep import Replication
@@ -82,6 +83,9 @@ def sweep(
         raise InputError(f"metric: {changes[0]} is against a baseline; name one with --baseline")
     own = digests(functions) if functions else {}
     check_view(view, grid.engine, [point.values for point in grid.points if point.scenario])
+    for point in grid.points if "min_servers" in view.limits else ():
+        if point.scenario:
+            Fleet(point.scenario)  # which refuses a count that has no meaning
     folder = open_folder(grid, None if out is None else user_path(out))
 
     def say(line: str) -> None:
@@ -94,13 +98,15 @@ def sweep(
         stored = (name for run in runs.values() for name in _metrics_of(run) if known_metric(name))
         metrics = list(dict.fromkeys([*view.to_measure, *stored]))
         scenarios = {slot: each.with_metrics(metrics) for slot, each in scenarios.items()}
-        done = {slot for slot, run in runs.items() if _is_done(run, metrics, own)}
+        searched = (name for run in runs.values() for name in run.get("limits", ()))
+        limits = list(dict.fromkeys([*view.limits, *searched]))
+        done = {slot for slot, run in runs.items() if _is_done(run, metrics, own, limits)}
         todo = {slot: scenario for slot, scenario in scenarios.items() if slot not in done}
         _announce(grid, folder, len(scenarios), len(done), say)
         try:
             if todo:
                 ran = {slot for slot in todo if slot in runs and runs[slot]["status"] == "complete"}
-                work = _Work(todo, ran, functions, folder, address)
+                work = _Work(todo, ran, functions, limits, folder, address)
                 with closing(_ENGINES[grid.engine](work)) as finished:
                     for count, (slot, run) in enumerate(finished, len(done) + 1):
                         runs[slot] = run = _with_own(run, own, runs[slot] if slot in ran else None)
@@ -139,8 +145,10 @@ def _with_own(run: Replication, own: dict[str, str], before: Replication | None)
     return run
 
 
-def _is_done(run: Replication, metrics: Sequence[str], functions: Mapping[str, str]) -> bool:
+def _is_done(run: Replication, metrics: Sequence[str], functions: Mapping[str, str], limits: Sequence[str]) -> bool:
     """One that lacks a metric is measured again, as is one whose function has changed since."""
+    if not run.get("limits", {}).keys() >= set(limits):
+        return False
     if "figures" not in run:
         return run["status"] in FINAL
     measured = _metrics_of(run).keys() >= set(metrics)
@@ -153,6 +161,7 @@ class _Work:
     ran: set[Slot]
     """Those of them that lack only some metric."""
     functions: Functions
+    limits: list[str]
     folder: Path
     address: str | None
 
@@ -162,7 +171,7 @@ def _in_the_twin(work: _Work) -> Finished:
         from testbed.runs.parallel import simulate_all
 
         slots = list(work.todo)
-        with closing(simulate_all(list(work.todo.values()), work.functions)) as finished:
+        with closing(simulate_all(list(work.todo.values()), work.functions, work.limits)) as finished:
             for index, run in finished:
                 yield slots[index], run
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from analysis.results.metrics import CHANGE, short_name
 from analysis.results.summary import figure_of
-from analysis.results.sweep import Replication
+from analysis.results.sweep import LIMITS, Replication
 from analysis.sweeps.table import NOISE, label
 from analysis.text.changes import change_text
 from analysis.text.figures import change, estimate_text
-from analysis.text.scale import Scale
+from analysis.text.scale import BARE, Scale
 from testbed.commands.sweep.grid import Grid
 from testbed.commands.sweep.store import Slot
 
@@ -18,6 +18,8 @@ def news(grid: Grid, slot: Slot, run: Replication, metrics: Sequence[str]) -> st
     where, metric = label(grid.points[slot[0]].values), metrics[0]
     if grid.replications > 1:
         where += f", replication {slot[1] + 1}"
+    if limit := run.get("limits", {}).get(metric):
+        return f"{where}: {LIMITS[metric]} {limit.get('doubt') or estimate_text(limit, BARE)}"
     if "figures" not in run:
         return f"{where}: {run['status']}: {run['reason']}"
     if metric == NOISE:

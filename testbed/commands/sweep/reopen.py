@@ -54,9 +54,11 @@ def reopen(folder: Path, asked: Mapping[str, Any]) -> SweepResult:
             f"mend it, repeat the command that began it with --out {folder}"
         ) from None
     stored = dict.fromkeys(key[0] for each in results for key in each.pooled.measured.estimates)
+    stored |= dict.fromkeys(name for each in results for name in each.pooled.limits)
     view = View(own=tuple(name for name in stored if not known_metric(name))).changed(asked)
     changes = [name for name in view.metrics if name.endswith(CHANGE)]
-    for metric in (name for name in (*view.to_measure, *changes) if stored and name not in stored):
+    wanted = (*view.to_measure, *view.limits, *changes)
+    for metric in (name for name in wanted if stored and name not in stored):
         raise InputError(
             f"metric: the runs in {folder} have no {metric}; to add it, repeat the command that "
             f"began the sweep with --metric {metric}"

@@ -102,6 +102,8 @@ def check_view(view: View, engine: str, points: Sequence[Mapping[str, Any]]) -> 
     """Refuse what a sweep of these valid points can't show."""
     if NOISE in view.metrics and engine == "twin":
         raise InputError("metric: only an emulated sweep has noise; run one with --engine emulator")
+    if view.limits and engine != "twin":
+        raise InputError(f"metric: the twin searches for {view.limits[0]}; use --engine twin")
     if view.log in ("x", "xy") and not (axis := horizontal(points)).numeric:
         raise InputError(f"log: the values of {axis.key} are no numbers, so only y can be log")
 
@@ -132,7 +134,12 @@ def gathered(
     folder: Path, name: str, engine: str, unit: str | None, results: list[PointResult], view: View
 ) -> SweepResult:
     """The result of these points, with no file written."""
-    table = [with_unit(row, unit) for result in results for row in rows(result)]
+    judged, table = any(result.pooled.objectives for result in results), []
+    for result in results:
+        for row in rows(result):
+            if judged:
+                row["objectives"] = result.pooled.objectives
+            table.append(with_unit(row, unit))
     valid = [result for result in results if result.pooled.status != "invalid"]
     points = [result.values for result in valid]
     check_view(view, engine, points)
