@@ -1,9 +1,9 @@
 """`testbed capacity` against what is known, and against long runs.
 
-    python benchmarks/capacity.py exact       M/M/1 and M/M/c against Erlang's formula
-    python benchmarks/capacity.py limits      identical copies on 5 servers
-    python benchmarks/capacity.py ranges      how often the twin's range holds the exact load
-    python benchmarks/capacity.py services    random services, checked by a long run on another seed
+python benchmarks/capacity.py exact       M/M/1 and M/M/c against Erlang's formula
+python benchmarks/capacity.py limits      identical copies on 5 servers
+python benchmarks/capacity.py ranges      how often the twin's range holds the exact load
+python benchmarks/capacity.py services    random services, checked by a long run on another seed
 """
 
 import argparse

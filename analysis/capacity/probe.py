@@ -13,11 +13,10 @@ import numpy as np
 
 from analysis.capacity.bench import TWIN, Bench, exact_figures, fixed_copies, settled
 from analysis.capacity.phased import by_phase
-from analysis.results.capacity import Tried
 from analysis.capacity.search import Look
 from analysis.measure.objectives import Judged, Objectives, judge, judge_figure, standing
-from analysis.measure.recipe import Recipe
 from analysis.models import limits_of
+from analysis.results.capacity import Tried
 from analysis.results.metrics import level_of
 from analysis.stability import Stability
 from analysis.stability.assessment import UNTESTED, by_formula

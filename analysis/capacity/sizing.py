@@ -9,21 +9,18 @@ from itertools import pairwise
 from math import ceil, inf, isfinite, log, nan
 
 from analysis.capacity.bench import TWIN, Bench
-from analysis.capacity.fleet import Fleet, is_valid
 from analysis.capacity.limit import bounds, may_tip, stability_limit
 from analysis.capacity.probe import Probe
 from analysis.capacity.question import IMPOSSIBLE, HowManyServers, HowMuchLoad, Question
 from analysis.capacity.search import Search
 from analysis.measure.objectives import Objectives
 from analysis.results.capacity import Finding
-from analysis.stability import Stability
 from analysis.results.summary import Figure
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import exactly
 from dispatcher.system import System
 from dispatcher.variants import at_load, at_peak, drops_jobs, with_servers
 from servers.schema import MAX_SERVERS
-from workloads.errors import InputError
 
 _LADDER = (0.02, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85)
 """Shares of the limit, or of load 1, at the profile's peak."""
@@ -117,7 +114,7 @@ def fewest_servers(
 def highest_load(
     bench: Bench, system: System, objectives: Objectives | None, spare: int = 0
 ) -> Capacity:
-    """The end of the first stretch of loads that pass, or without objectives the stability limit."""
+    """The end of the first stretch of loads that pass. Without objectives, the stability limit."""
     question = HowMuchLoad(bench, system, objectives or {}, spare)
     question.check()
     left, unit = question.left(system.load), question.full

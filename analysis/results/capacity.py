@@ -36,8 +36,6 @@ class Sized(TypedDict):
     rate: NotRequired[Figure]
     """The same in jobs per unit of time."""
     servers: NotRequired[Figure]
-    own: float
-    """The scenario's own load or count."""
     source: str
     """The model that makes it exact, or `twin`."""
     limited_by: list[str]

@@ -69,7 +69,7 @@ class Row(FigureColumns, DeliveryColumns):
     status: str
     reason: str | None
     objectives: NotRequired[Standing | None]
-    """Of the point as a whole, where the sweep has any."""
+    """Of the point as a whole. A sweep without any has no such column."""
 
 
 class ReplicationRow(FigureColumns, DeliveryColumns):

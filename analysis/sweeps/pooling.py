@@ -9,10 +9,10 @@ from typing import cast
 
 from analysis.measure.measurement import Key, Measurement
 from analysis.measure.objectives import judge_figure
-from analysis.results.objectives import JudgedObjective, Standing, standing_of
 from analysis.models import Forecast, Prediction
 from analysis.models.findings import Kind
 from analysis.results.metrics import CHANGE
+from analysis.results.objectives import JudgedObjective, Standing, standing_of
 from analysis.results.summary import DELIVERY, Figure, Figures, by_metric, figure_of
 from analysis.results.sweep import Replication
 from analysis.statistics import UNKNOWN, Estimate
@@ -68,7 +68,7 @@ def _limit(metric: str, figures: Sequence[Figure]) -> Estimate:
 
 
 def _verdict(runs: Sequence[JudgedObjective]) -> Standing:
-    """Of one objective. Where the replications differ or can't tell, their pooled figure decides."""
+    """Of one objective. Where the runs differ or can't tell, their pooled figure decides."""
     verdicts = {run["verdict"] for run in runs}
     if len(verdicts) == 1 and (len(runs) == 1 or "undecided" not in verdicts):
         return verdicts.pop()

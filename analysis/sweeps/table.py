@@ -17,7 +17,14 @@ from analysis.measure.noise.timing import TimingNoise, is_far
 from analysis.measure.verdicts import judge, overall
 from analysis.models import Forecast, Prediction
 from analysis.results.summary import DELIVERY
-from analysis.results.sweep import LIMITS, DeliveryColumns, FigureColumns, Replication, ReplicationRow, Row
+from analysis.results.sweep import (
+    LIMITS,
+    DeliveryColumns,
+    FigureColumns,
+    Replication,
+    ReplicationRow,
+    Row,
+)
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import finite
 from analysis.sweeps.pooling import Pooled, estimates_in
@@ -104,6 +111,7 @@ def _row(result: PointResult, key: Key, estimate: Estimate, verdict: str | None)
         "status": pooled.status,
         "reason": pooled.reason,
         **_delivery(pooled.measured.estimates if key in pooled.measured.estimates else {}, key),
+        "objectives": pooled.objectives,
     }
     return _at(result.values, row)
 

@@ -10,7 +10,15 @@ from analysis.results.sweep import LIMITS, Row
 from analysis.sweeps.labels import key_name
 from analysis.sweeps.table import NOISE, point_of
 from analysis.text.answer.objectives import TONES
-from analysis.text.figures import DOUBTED, amount, change, change_interval, interval, number, printable
+from analysis.text.figures import (
+    DOUBTED,
+    amount,
+    change,
+    change_interval,
+    interval,
+    number,
+    printable,
+)
 from analysis.text.scale import Scale
 from analysis.text.table import Cell, Table
 from workloads.phrases import share_text

@@ -5,6 +5,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, cast
 
+from analysis.measure.objectives import judge_unstable
+from analysis.measure.phases import timeline_in
 from analysis.models import Forecast, predict
 from analysis.results.objectives import JudgedObjective
 from analysis.results.summary import Figure, Figures, Gain, Summary
@@ -17,10 +19,8 @@ from testbed.folder.result import Result
 from testbed.runs.bare import HeldRows
 from testbed.runs.baselines import Baseline
 from testbed.runs.limits import limits_of
-from testbed.runs.objectives import objectives_of, with_deciding_length
-from analysis.measure.phases import timeline_in
-from analysis.measure.objectives import judge_unstable
 from testbed.runs.measuring import measure_twin
+from testbed.runs.objectives import objectives_of, with_deciding_length
 from testbed.runs.precision import with_settled_length
 from testbed.scenario import Scenario
 from workloads.errors import InputError
@@ -33,7 +33,9 @@ def failed(scenario: Scenario, reason: str) -> Replication:
     return Replication(status="failed", reason=reason, seed=scenario.seed)
 
 
-def simulated(scenario: Scenario, functions: Functions | None = None, limits: Sequence[str] = ()) -> Replication:
+def simulated(
+    scenario: Scenario, functions: Functions | None = None, limits: Sequence[str] = ()
+) -> Replication:
     """The figures that `simulate` would give, and the `limits` that `capacity` would."""
     run = _simulated(scenario, functions)
     try:

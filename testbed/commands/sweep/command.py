@@ -145,7 +145,9 @@ def _with_own(run: Replication, own: dict[str, str], before: Replication | None)
     return run
 
 
-def _is_done(run: Replication, metrics: Sequence[str], functions: Mapping[str, str], limits: Sequence[str]) -> bool:
+def _is_done(
+    run: Replication, metrics: Sequence[str], functions: Mapping[str, str], limits: Sequence[str]
+) -> bool:
     """One that lacks a metric is measured again, as is one whose function has changed since."""
     if not run.get("limits", {}).keys() >= set(limits):
         return False
@@ -171,7 +173,9 @@ def _in_the_twin(work: _Work) -> Finished:
         from testbed.runs.parallel import simulate_all
 
         slots = list(work.todo)
-        with closing(simulate_all(list(work.todo.values()), work.functions, work.limits)) as finished:
+        with closing(
+            simulate_all(list(work.todo.values()), work.functions, work.limits)
+        ) as finished:
             for index, run in finished:
                 yield slots[index], run
 

@@ -134,12 +134,10 @@ def gathered(
     folder: Path, name: str, engine: str, unit: str | None, results: list[PointResult], view: View
 ) -> SweepResult:
     """The result of these points, with no file written."""
-    judged, table = any(result.pooled.objectives for result in results), []
-    for result in results:
-        for row in rows(result):
-            if judged:
-                row["objectives"] = result.pooled.objectives
-            table.append(with_unit(row, unit))
+    table = [with_unit(row, unit) for result in results for row in rows(result)]
+    if not any(row["objectives"] for row in table):
+        for row in table:
+            del row["objectives"]
     valid = [result for result in results if result.pooled.status != "invalid"]
     points = [result.values for result in valid]
     check_view(view, engine, points)
