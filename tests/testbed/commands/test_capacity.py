@@ -56,9 +56,10 @@ def test_mmc_has_its_exact_load_and_count():
 
 
 def test_without_objectives_it_is_the_stability_limit():
-    twice = {"policy": {"kind": "redundancy-d", "d": 2}, "cancellation.when": "never"}
-    assert capacity(twice)["load"] == exactly(0.5)
-    assert capacity(twice, find="servers")["servers"] == exactly(7)
+    """The slowest server gets a fifth of the jobs, and does a tenth of the work."""
+    uneven = {"servers.speeds": [1, 2, 2, 2, 3]}
+    assert capacity(uneven)["load"] == exactly(0.5)
+    assert capacity(uneven | {"workload.arrivals.rate": 7}, find="servers")["servers"] == exactly(8)
 
 
 @pytest.mark.parametrize(

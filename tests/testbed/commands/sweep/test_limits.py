@@ -16,8 +16,7 @@ QUEUES = {
         "arrivals": {"kind": "poisson", "load": 0.4},
         "size": {"kind": "exponential", "mean": 1},
     },
-    "policy": {"kind": "redundancy-d", "d": 1},
-    "cancellation": {"when": "never"},
+    "policy": "random",
     "run": {"jobs": 400},
 }
 
@@ -35,7 +34,7 @@ def column(result, metric, name):
 
 
 def test_an_unstable_point_still_has_its_limit(tmp_path):
-    vary = {"policy.d": [1, 2, 4]}
+    vary = {"servers.speeds": [[1, 1, 1, 1], [1, 1, 1, 5], [1, 5, 5, 5]]}
     first = testbed.sweep(QUEUES, vary, out=tmp_path, plots=())
     assert "objectives" not in first.rows[0]
     with pytest.raises(testbed.InputError, match="have no max_load"):
