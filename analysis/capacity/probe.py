@@ -26,7 +26,7 @@ from dispatcher.variants import at_peak, can_fail, drops_jobs
 
 CONFIDENCE = 0.999
 """Of each look. One can err only to one side, so 100 of them all hold with a chance of 95%."""
-_RARE_JOBS = 50
+_RARE_JOBS = 25
 """A first run has so many jobs beyond a percentile, or room for so many failures."""
 _LONGER = (1, 4, 16)
 _LONGEST = 2_000_000
@@ -140,7 +140,7 @@ def _lengths(bench: Bench, system: System, objectives: Objectives, span: float) 
         return [rows]
     shares = [level_of(metric) or 0 for metric in objectives] + [objectives.get("reliability", 0)]
     first = max(2 * bench.first_look(system), _RARE_JOBS * bench.effort / (1 - max(shares)))
-    return sorted({int(min(first * times, _LONGEST * bench.effort)) for times in _LONGER})
+    return sorted({round(min(first * times, _LONGEST * bench.effort)) for times in _LONGER})
 
 
 def _by_twin(

@@ -151,6 +151,8 @@ def notes_on(asked: Asked, found: Capacity) -> Iterator[CapacityNote]:
 def _notes(asked: Asked, found: Capacity) -> Iterator[tuple[str, str]]:
     system, within, objectives = asked.system, found.within, asked.objectives
     timed, arrivals = is_timed(system), system.workload.arrivals
+    if not objectives and found.finding == "found":
+        yield "no-objectives", "Queues are long well before this limit. To plan by, add objectives."
     if arrivals.profile:
         factor = significant(system.peak_rate / system.rate, 3)
         how = "runs as written" if timed and objectives else "is held for good"
