@@ -1,7 +1,5 @@
 """`testbed advise`."""
 
-from itertools import chain, count
-from os.path import lexists
 from pathlib import Path
 from shlex import quote
 from typing import TYPE_CHECKING, Annotated
@@ -14,7 +12,7 @@ from testbed.cli.options import JsonOption, PolicyFileOption, ScenarioArgument, 
 from testbed.host.console import errors, print_json, tell
 from testbed.host.garbage import lasting
 from testbed.host.wrapping import wrapped
-from workloads.paths import user_path
+from workloads.paths import unused, user_path
 
 if TYPE_CHECKING:
     from analysis.results.advice import Advised
@@ -78,7 +76,7 @@ def command(
     with lasting():  # A fork would otherwise copy every page that its collector looks at.
         from testbed.commands.advise import advise
 
-    out = user_path(out) if out else _unused(Path("advised"), ".yaml", ".html")
+    out = user_path(out) if out else unused(Path("advised"), ".yaml", ".html")
     # A spinner's thread would keep the work from being spread over the cores.
     with Live(console=errors, auto_refresh=False, transient=True) as status:
         status.update(Text("Asking the models"), refresh=True)
@@ -149,13 +147,6 @@ def _status(news: str) -> Text:
     return Text("\n".join(wrapped(f"Twin: {news}", errors.width)))
 
 
-def _unused(stem: Path, *suffixes: str) -> Path:
-    """The first of STEM, STEM-2 and so on that has no file with any of the suffixes."""
-    names = chain([str(stem)], (f"{stem}-{number}" for number in count(2)))
-    free = next(name for name in names if not any(lexists(name + each) for each in suffixes))
-    return Path(free + suffixes[0])
-
-
 def _page_beside(out: Path, overwrite: bool) -> Path:
     stem = out.parent / (out.name if out.suffix == ".html" else out.stem)
-    return Path(f"{stem}.html") if overwrite else _unused(stem, ".html")
+    return Path(f"{stem}.html") if overwrite else unused(stem, ".html")

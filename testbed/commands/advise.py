@@ -42,7 +42,7 @@ from testbed.runs.measuring import recipe_of
 from testbed.scenario import Scenario, Source, load_scenario
 from testbed.scenario.text import write_yaml
 from workloads.errors import InputError
-from workloads.paths import user_path
+from workloads.paths import user_path, writable
 
 _SECONDS = 45
 """After this long at effort 1, extras are left out. The ranking never depends on the clock."""
@@ -95,8 +95,8 @@ def advise(
         options = options_for(loaded, kinds, max_copies)
         search = delay_search(loaded, kinds, max_copies)
         timeouts = retry_search(options, kinds, max_copies, wanted)
-    path = None if out is None else _writable(user_path(out), overwrite)
-    report = None if page is None else _writable(user_path(page), overwrite)
+    path = None if out is None else writable(user_path(out), overwrite, "advised.yaml")
+    report = None if page is None else writable(user_path(page), overwrite, "advised.html")
     if path and report and path.resolve() == report.resolve():
         raise InputError(f"page: the winner goes to {path}; name another file")
 
@@ -167,19 +167,6 @@ def _with_policy(scenario: Scenario, winner: Option, goal: Goal) -> Scenario:
             "description": f"The advice for the {goal.metric} of {scenario.name}: {winner.name}.",
         }
     )
-
-
-def _writable(path: Path, overwrite: bool) -> Path:
-    """Refuse now what would fail after a minute's work."""
-    try:
-        if path.is_dir():
-            raise InputError(f"{path}: is a folder; name a file, such as {path / 'advised.yaml'}")
-        if path.exists() and not overwrite:
-            raise InputError(f"{path}: exists already; name another file, or add --overwrite")
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: can't be written: {error.strerror}") from None
-    return path
 
 
 def _write(path: Path, text: str) -> None:
