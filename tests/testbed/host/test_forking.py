@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from pathlib import Path
 
 import psutil
 import pytest
@@ -14,8 +13,8 @@ pytestmark = pytest.mark.skipif(
 
 def in_a_process_with_one_thread(code):
     start = "import os, testbed\nfrom testbed.host.forking import side_by_side\n"
-    line = [sys.executable, "-c", start + code]
-    done = subprocess.run(line, capture_output=True, text=True, cwd=Path(__file__).parents[3])
+    line = [sys.executable, "-P", "-c", start + code]
+    done = subprocess.run(line, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout.split()
 
@@ -41,8 +40,7 @@ import os, time
 from testbed.host.forking import side_by_side
 side_by_side([lambda: time.sleep(600), lambda: (print(os.getpid(), flush=True), time.sleep(600))])
 """
-    line, root = [sys.executable, "-c", code], Path(__file__).parents[3]
-    with subprocess.Popen(line, stdout=subprocess.PIPE, cwd=root) as parent:
+    with subprocess.Popen([sys.executable, "-P", "-c", code], stdout=subprocess.PIPE) as parent:
         fork = psutil.Process(int(parent.stdout.readline()))
         parent.kill()
         try:

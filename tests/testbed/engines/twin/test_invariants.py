@@ -229,7 +229,9 @@ def test_a_server_uses_a_slot_for_each_copy_that_it_holds_and_no_more(scenario, 
     # mean too many at once, and less that a slot idled while a copy waited.
     _, copies = trace(scenario, jitter)
     slots, limit = scenario.servers.slots, scenario.servers.queue_limit
-    for _, own in copies.groupby("server"):
+    rows = copies.to_records(index=False).view(np.ndarray)  # pandas is too slow for these loops.
+    for server in np.unique(rows["server"]):
+        own = rows[rows["server"] == server]
         times = np.concatenate([own["released"], own["received"]])
         order = np.argsort(times, kind="stable")
         times, held = times[order], np.repeat([-1, 1], len(own))[order].cumsum()
