@@ -61,6 +61,7 @@ def test_the_readme_quotes_the_gain_that_its_scenario_has(tmp_path):
     assert gain.text.removeprefix("Against") in quoted and cost.text in quoted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", ["commands.md", "own-policy.md", pytest.param("serve.md", marks=pytest.mark.ray)]
 )

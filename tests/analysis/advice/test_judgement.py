@@ -70,6 +70,7 @@ def test_fewer_copies_win_as_the_load_rises(load, copies):
     assert answer["replicate"] == (copies > 1)
 
 
+@pytest.mark.slow
 def test_a_long_cancellation_delay_rules_out_many_blind_copies():
     changes = S_AND_X | {"workload.arrivals.load": 0.8, "cancellation.delay": 1}
     answer, options = advice(changes, Goal(), twin, kinds=["redundancy-d", "riq"], max_copies=6)

@@ -142,6 +142,7 @@ def test_servers_that_long_jobs_share_are_busy_before_those_jobs_end(scenario):
     assert found_for(scenario(changes)).finding == "collapsed"
 
 
+@pytest.mark.slow
 def test_a_backlog_that_drains_slowly_and_hurts_nobody_is_no_collapse(scenario):
     changes = {
         "servers": {"count": 6, "slots": 16, "discipline": "srpt", "queue_limit": 240},

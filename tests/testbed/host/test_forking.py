@@ -50,6 +50,7 @@ side_by_side([lambda: time.sleep(600), lambda: (print(os.getpid(), flush=True), 
             raise
 
 
+@pytest.mark.slow
 def test_the_advice_is_the_same_on_one_core():
     printed = in_a_process_with_one_thread("""
 def advice():

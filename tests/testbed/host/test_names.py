@@ -62,6 +62,7 @@ def trapped(tmp_path):
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_workers_run_the_commands_code_and_not_the_working_folders(trapped):
     script = """
 import testbed

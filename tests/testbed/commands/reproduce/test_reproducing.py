@@ -60,6 +60,7 @@ def test_a_simulated_figure_must_be_shown_to_be_close(measured, verdict):
     assert by_twin("", "", "2×", measured).verdict == verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_formulas_meet_the_papers_and_short_runs_refute_nothing(name):
     found = _briefly(name)
@@ -73,6 +74,7 @@ def test_formulas_meet_the_papers_and_short_runs_refute_nothing(name):
         assert point.group in {series.group for series in point.chart.series}
 
 
+@pytest.mark.slow
 def test_anselmi_s_pareto_copies_overload_from_d_6():
     claims = [each for each in _briefly("start-or-completion") if isinstance(each, Claim)]
     (unstable,) = (c for c in claims if c.claim.startswith("Pareto: which of"))
