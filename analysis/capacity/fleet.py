@@ -29,12 +29,12 @@ class Fleet:
         if self.system.workload.classes:
             raise InputError(
                 "workload.classes: each class names its own servers, so another count has no "
-                "meaning; find the load, or sweep over the lists of servers"
+                "meaning; find the load with no spare, or sweep over those lists"
             )
         if self.system.policy.groups and self.uneven:
             raise InputError(
                 "policy.groups: these servers differ, so it matters which group is added or taken "
-                "away; find the load, or make the servers alike"
+                "away; find the load with no spare, or make the servers alike"
             )
 
     @property

@@ -19,7 +19,7 @@ from analysis.results.summary import Figure
 from analysis.statistics import UNKNOWN, Estimate
 from analysis.statistics.estimate import exactly
 from dispatcher.system import System
-from dispatcher.variants import at_load, at_peak, drops_jobs, with_servers
+from dispatcher.variants import at_load, at_peak, with_servers
 from servers.schema import MAX_SERVERS
 
 _LADDER = (0.02, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85)
@@ -178,7 +178,7 @@ def _stability(bench: Bench, system: System, unit: float) -> Capacity:
     steady = with_servers(at_peak(system), faults=tuple(faults))
     limit = stability_limit(bench, steady)
     if limit is None:
-        tried = drops_jobs(steady) or bench.stability(steady).finding != "untested"
+        tried = bench.stability(steady).finding != "untested"
         return Capacity("unlimited" if tried else "undecided")
     found, probes = limit.estimate.scaled(unit), {}
     if limit.source == TWIN and may_tip(steady):
@@ -251,17 +251,22 @@ def _told(search: Search[Probe], finding: Finding, estimate: Estimate) -> Capaci
     if search.step:
         fails = max((point for point in search.seen if point < passes), default=fails)
     within, beyond = search.seen[passes], search.seen.get(fails)
-    exact = within.exact and (beyond is None or beyond.exact or beyond is IMPOSSIBLE)
+    sharp = beyond is None or beyond is IMPOSSIBLE or _is_proof(beyond)
+    exact = within.exact and sharp
     source = within.source if exact else TWIN
     return Capacity(finding, estimate, source, _possible(search), within, beyond, search.step > 0)
+
+
+def _is_proof(found: Probe) -> bool:
+    """A formula's figures are none, if it was a trial that ruled the system out."""
+    return found.exact and (found.sound or found.stability.proven)
 
 
 def _unmet(search: Search[Probe]) -> Capacity:
     probes = _possible(search)
     nearest = min(probes.values(), key=_strain, default=None)
-    sure = bool(probes) and all(found.sure for found in probes.values() if found.sound)
-    source = nearest.source if nearest else TWIN
-    finding: Finding = "never" if sure else "undecided"
+    source = nearest.source if nearest and _is_proof(nearest) else TWIN
+    finding: Finding = "never" if nearest and nearest.sure else "undecided"
     return Capacity(finding, UNKNOWN, source, probes, None, nearest, search.step > 0)
 
 

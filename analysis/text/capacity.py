@@ -119,14 +119,10 @@ def _without_answer(asked: Asked, found: Capacity) -> Iterator[str]:
     if nearest and found.finding != "unlimited":
         at = next(point for point, each in found.probes.items() if each is nearest)
         where = f"with {counted(int(at), 'server')}" if found.by_count else f"at load {at:.3g}"
-        yield f"{'It comes nearest' if nearest is found.beyond else 'A run'} {where}: " + _fault(
-            asked, nearest
-        )
+        lead = "It comes nearest" if nearest is found.beyond else "In a run"
+        yield f"{lead} {where}: {_fault(asked, nearest)}"
     if found.finding == "never" and nearest and nearest.sound:
-        yield (
-            "Queueing isn't the cause, so it takes another objective, quicker or sounder servers, "
-            "or another policy: try testbed advise."
-        )
+        yield "It takes another objective, other servers or another policy: try testbed advise."
     elif found.finding == "undecided":
         yield "A higher --effort makes the runs longer."
 
@@ -152,7 +148,7 @@ def _notes(asked: Asked, found: Capacity) -> Iterator[tuple[str, str]]:
     system, within, objectives = asked.system, found.within, asked.objectives
     timed, arrivals = is_timed(system), system.workload.arrivals
     if not objectives and found.finding == "found":
-        yield "no-objectives", "Queues are long well before this limit. To plan by, add objectives."
+        yield "no-objectives", "Being stable says nothing of latency. For that, add objectives."
     if arrivals.profile:
         factor = significant(system.peak_rate / system.rate, 3)
         how = "runs as written" if timed and objectives else "is held for good"
