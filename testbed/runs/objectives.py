@@ -110,8 +110,8 @@ def objectives_of(
     return answer
 
 
-def _time_ahead(scenario: Scenario, duration: float) -> float | None:
-    """If a fault or a peak never began, how long a run must last to go through them all."""
+def _time_ahead(scenario: Scenario, duration: float) -> float:
+    """If a fault or a peak never began, how long a run must last to go through them all, or 0."""
     period = scenario.workload.arrivals.period
     unmet = [
         each["end"] or 2 * each["start"]
@@ -119,7 +119,7 @@ def _time_ahead(scenario: Scenario, duration: float) -> float | None:
         if each["start"] >= duration
         and not (each["kind"] == "peak" and period and each["start"] >= period)
     ]
-    return _AFTER_A_PHASE * max(unmet) if unmet else None
+    return _AFTER_A_PHASE * max(unmet, default=0.0)
 
 
 class _Stretches:
