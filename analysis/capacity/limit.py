@@ -38,6 +38,7 @@ _BATCH_DEPTH = 2
 _BISECTIONS = 5
 _THOROUGH_BISECTIONS = 7
 _FINE = 0.02
+_MOST_VARIABLE = 30
 _FLOODS = 8
 """The length of a thorough flood, in first looks."""
 _HIGHEST = 2.0
@@ -127,10 +128,18 @@ def searched_limit(bench: Bench, system: System, thorough: bool = False) -> Load
 
 def stability_limit(bench: Bench, system: System) -> Load | None:
     """As well as it can be known. None if it has none, or can't be tried."""
-    quick = None
+    jobs, quick = _FLOODS * bench.first_look(system), None
     if not may_tip(system) or _is_proven(bench, system):
-        quick = quick_limit(bench, system, _FLOODS * bench.first_look(system))
-    return quick or searched_limit(bench, system, thorough=True)
+        quick = quick_limit(bench, system, jobs)
+    if quick is None:
+        return searched_limit(bench, system, thorough=True)
+    if quick.source != TWIN:
+        return quick
+    # A flood's few batches may agree by luck, so its range also allows for the work that it drew.
+    variability = min(system.workload.runtimes().variability(), _MOST_VARIABLE)
+    found, room = quick.estimate, 3 * (variability / min(jobs, bench.most_jobs)) ** 0.5
+    low, high = min(found.low, found.value / (1 + room)), max(found.high, found.value * (1 + room))
+    return Load(replace(found, low=low, high=high).within(*bounds(bench, system)[:2]), TWIN)
 
 
 def may_tip(system: System) -> bool:

@@ -68,7 +68,9 @@ def test_without_objectives_it_is_the_stability_limit():
 )
 def test_identical_copies_have_antons_limits(d, limit):
     changes = {"policy": {"kind": "redundancy-d", "d": d}, "workload.arrivals.rate": 0.5}
-    assert capacity(changes, effort=0.2)["load"]["value"] == pytest.approx(limit, abs=0.02)
+    found = capacity(changes, effort=0.2)["load"]
+    assert found["value"] == pytest.approx(limit, abs=0.02)
+    assert found["low"] <= limit <= found["high"] + 1e-9
 
 
 def test_a_profile_is_held_at_its_peak():
