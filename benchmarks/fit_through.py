@@ -2,10 +2,10 @@
 
     python benchmarks/fit_through.py [PROGRAM ...]
 
-The program serves a known service at load 0.7. Its access log is fitted and advised on, with an
-objective that the service misses. The winner's settings then run through it on the true service,
-with another seed. They must meet the objective, and come within 10% of the promised p99. Each of
-the two runs takes a minute, and needs a quiet machine.
+The program serves a known service at load 0.6, where retries can still be safe. Its access log is
+fitted and advised on, with an objective that the service misses. The winner's settings then run
+through it on the true service, with another seed. They must meet the objective, and come within 10%
+of the promised p99. Each of the two runs takes a minute, and needs a quiet machine.
 """
 
 import sys
@@ -20,7 +20,7 @@ OBJECTIVES = {"p99": "400ms"}
 SERVICE = {
     "servers": {"count": 6, "slots": 4},
     "workload": {
-        "arrivals": {"kind": "poisson", "load": 0.7},
+        "arrivals": {"kind": "poisson", "load": 0.6},
         "size": {
             "kind": "hyper-erlang",
             "weights": [0.97, 0.03],
@@ -30,7 +30,7 @@ SERVICE = {
         "runtime": "independent",
     },
     "policy": {"kind": "random", "pick": "round-robin"},
-    "run": {"jobs": 10_000, "time_unit": "1s"},
+    "run": {"jobs": 8500, "time_unit": "1s"},
 }
 
 

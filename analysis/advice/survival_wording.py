@@ -13,6 +13,8 @@ from analysis.text.figures import amount
 from dispatcher.client_schema import Retry, Share
 from workloads.phrases import share_text, shown
 
+_MANY_JOBS = 0.01
+
 
 def on_collapse(rows: Sequence[Survival], plain: Option) -> Iterator[str]:
     """For the headline."""
@@ -32,8 +34,9 @@ def on_collapse(rows: Sequence[Survival], plain: Option) -> Iterator[str]:
         yield f"It FAILS {', and '.join(failing)}."
     rows = [row for row in rows if not row.gives_up]
     yield from _on_a_dead_replica(rows, one)
-    # One copy is quick there because it drops jobs, so only the share that succeeds compares.
-    rows = [row for row in rows if row.condition.code != "dead-replica"]
+    # Where one copy is quick because it drops jobs, only the share that succeeds compares.
+    others = (row for row in rows[1:] if row.condition.code != "dead-replica")
+    rows = [*rows[:1], *(row for row in others if not _saves_jobs(row))]
     worse = [row for row in rows[1:] if not row.collapses and loses(row.ratio)]
     if worse:
         yield f"It is worse than {one} {', and '.join(row.condition.phrase for row in worse)}."
@@ -43,10 +46,18 @@ def on_collapse(rows: Sequence[Survival], plain: Option) -> Iterator[str]:
             yield f"No gain was shown {row.condition.phrase}."
 
 
+def _saves_jobs(row: Survival) -> bool:
+    ours = row.found.reliability.value
+    return row.plain is not None and row.plain.reliability.value < ours - _MANY_JOBS
+
+
 def _on_a_dead_replica(rows: Sequence[Survival], one: str) -> Iterator[str]:
     for row in rows:
         share = row.found.reliability.value
-        if row.condition.code == "dead-replica" and share < rows[0].found.reliability.value - 0.01:
+        if (
+            row.condition.code == "dead-replica"
+            and share < rows[0].found.reliability.value - _MANY_JOBS
+        ):
             theirs = row.plain.reliability.value if row.plain else nan
             beside = f", against {theirs:.0%} with {one}" * (theirs >= 0)
             yield f"With one replica dead, {share:.0%} of the jobs succeed{beside}."

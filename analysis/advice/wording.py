@@ -68,7 +68,7 @@ def recommendation(advice: Advice, metric: str) -> str:
     winner, plain = advice.winner, advice.plain
     if winner is None and advice.nearest:
         servers = counted(plain.option.system.servers.count, "server")
-        unsafe = " safely" * bool(advice.forgone)
+        unsafe = " safely" * any(e.fragile or e.stability.doubt for e in advice.entries)
         sure = all(e.excluded for e in advice.entries)
         meets = "meets" if sure else "was shown to meet"
         return f"No option {meets} the objectives{unsafe} on {servers}."

@@ -35,6 +35,8 @@ STALLS = {
 }
 OWN_RETRIES = {"retry": {"attempts": 3, "timeout": "800ms", "elsewhere": True}}
 IDLE = {"workload.arrivals.rate": "1/s"}
+LEVEL = {"workload.arrivals.profile": [["0s", 1], ["1s", 1]], "run.jobs": 5000}
+"""A profile spares the searches over other loads."""
 QUICK = {"goal": "p99", "effort": 0.1}
 
 
@@ -98,8 +100,8 @@ def test_a_time_out_cannot_win_by_failing_the_slowest_jobs():
 
 @pytest.mark.slow
 def test_nginx_retries_after_a_time_out_only_on_servers_that_stop():
-    safe = advise(STALLS, target="nginx", **QUICK)
-    bold = advise(STALLS, target="nginx", servers_stop=True, **QUICK)
+    safe = advise(STALLS, LEVEL, target="nginx", **QUICK)
+    bold = advise(STALLS, LEVEL, target="nginx", servers_stop=True, **QUICK)
     assert "timeout" not in safe["config"] and "timeout=" in safe["if_servers_stop"]
     retry = load_scenario(bold["scenario"]).retry
     assert retry.attempts == 3 and 0.4 < retry.timeout < 1
@@ -115,7 +117,7 @@ def test_nginx_retries_after_a_time_out_only_on_servers_that_stop():
 
 @pytest.mark.slow
 def test_a_proxys_own_storm_is_cured_without_a_budget_and_not_in_silence():
-    answer = advise(STALLS, OWN_RETRIES, target="haproxy", max_copies=1, **QUICK)
+    answer = advise(STALLS, LEVEL | OWN_RETRIES, target="haproxy", max_copies=1, **QUICK)
     assert "DROPS the scenario's time-out of 800 ms" in answer["brief"][0]["text"]
     assert answer["retry_budget"] is None
     assert success_long_after_a_pause(answer["scenario"], "never") == 1
