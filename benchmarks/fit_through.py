@@ -54,7 +54,8 @@ def through(program, folder):
     settings = advised | {key: truth[key] for key in ("servers", "workload", "run")} | {"seed": 2}
     run = testbed.run(settings, through=program, out=folder / "advised")
     promised, measured = winner["goal"]["value"], run.summary["response"]["p99"]["value"]
-    verdict = run.summary["objectives"]["verdict"]
+    (judged,) = run.summary["objectives"]["each"]
+    verdict = ": ".join(filter(None, [judged["verdict"], judged.get("doubt")]))
     print(
         f"  {advice['winner']}: p99 from {1000 * busy.summary['response']['p99']['value']:.0f} ms "
         f"to {1000 * measured:.0f} ms, {measured / promised - 1:+.1%} from the promised "
