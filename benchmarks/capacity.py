@@ -161,7 +161,7 @@ def services(options):
         if servers := answer["servers"]["value"]:
             at, below = (long_run(scenario, servers - less, options.jobs) for less in (0, 1))
             enough += at[0] == "met"
-            tight += below[0] != "met" or below[1] >= ONLY_JUST
+            tight += below[1] >= ONLY_JUST
             told += f" {servers} (from {answer['servers']['low']}): {at[0]} {at[1]:.2f}"
             told += f", one fewer: {below[0]} {below[1]:.2f}"
         print(told, flush=True)
