@@ -1,10 +1,15 @@
 """Judging a run that can't be made longer, as one with timed faults or a trace: on more seeds."""
 
 from collections.abc import Iterator
-from math import isnan
 
 from analysis.capacity.bench import Bench
-from analysis.measure.objective_phases import end_to_end, judge_phase, rows_of, split
+from analysis.measure.objective_phases import (
+    end_to_end,
+    jobs_to_repeat,
+    judge_phase,
+    rows_of,
+    split,
+)
 from analysis.measure.objectives import Judged, Objectives
 from analysis.measure.phases import timeline_in
 from analysis.measure.premises import premises_of
@@ -13,9 +18,6 @@ from analysis.traces.tables import AnyJobs
 from dispatcher.system import System
 
 _SEEDS = (4, 16, 64)
-_AFTER_A_PHASE = 1.2
-"""Later arrivals can slow a phase's jobs, so a run of it goes on for this many times as long."""
-_RANK = {"met": 0, "undecided": 1, "missed": 2}
 
 
 def by_phase(
@@ -41,8 +43,8 @@ def by_phase(
     yield _worst(found)
     for wanted in _SEEDS if bench.again else ():
         open_ = [n for n, judged in enumerate(found) if any(each.curable for each in judged)]
-        reach = sum(len(pool[0]) for pool in pools[: max(open_, default=0) + 1])
-        length = min(int(_AFTER_A_PHASE * reach) + 1000, len(jobs)) if phases else len(jobs)
+        reach = jobs_to_repeat([pool[0] for pool in pools], max(open_, default=0))
+        length = min(reach, len(jobs)) if phases else len(jobs)
         more = range(seeds, min(wanted, seeds + int(budget // length)))
         if not (open_ and more and bench.again):
             return
@@ -57,7 +59,5 @@ def by_phase(
 
 
 def _worst(phases: list[list[Judged]]) -> list[Judged]:
-    def badness(judged: Judged) -> tuple[int, float]:
-        return _RANK[judged.verdict], -1.0 if isnan(judged.used) else judged.used
-
-    return [max(rivals, key=badness) for rivals in zip(*filter(None, phases), strict=True)]
+    rivals = zip(*filter(None, phases), strict=True)
+    return [max(each, key=lambda judged: judged.badness) for each in rivals]

@@ -16,6 +16,8 @@ from analysis.traces.series import places, whole
 from analysis.traces.tables import AnyJobs
 
 ENDS_TOO_SOON = "the run ends before the last fault or peak"
+AFTER_A_PHASE = 1.2
+"""Later arrivals can slow a phase's jobs, so a run of it goes on for this many times as long."""
 _COLUMNS = ("arrival", "response", "cost", "outcome", "job_class", "copies")
 
 
@@ -31,6 +33,11 @@ def split(jobs: AnyJobs, phases: Sequence[Phase], to_the_end: bool) -> list[AnyJ
 def rows_of(jobs: AnyJobs, start: int, stop: int) -> AnyJobs:
     columns = {name: getattr(jobs, name)[start:stop] for name in _COLUMNS}
     return replace(jobs, size=None, wait=None, **columns)
+
+
+def jobs_to_repeat(parts: Sequence[AnyJobs], last: int) -> int:
+    """How long a run on another seed must be to go through these phases, up to the `last`."""
+    return int(AFTER_A_PHASE * sum(map(len, parts[: last + 1]))) + 1000
 
 
 def end_to_end(parts: Sequence[AnyJobs]) -> AnyJobs:

@@ -45,6 +45,7 @@ _SPARE = 2
 """A run that is just long enough on average decides only half the time."""
 _GROWTH_IN_DOUBT = 3
 _MOST_GROWTH = 1e6
+_RANK = {"met": 0, "undecided": 1, "missed": 2}
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,11 @@ class Judged:
         times = reach / abs(1 - self.used)
         # With no failure seen, the bound falls as the jobs rise, and not as their root.
         return times if self.used == 0 else times**2
+
+    @property
+    def badness(self) -> tuple[int, float]:
+        """Orders the verdicts on one objective, with the worst last."""
+        return _RANK[self.verdict], -1.0 if isnan(self.used) else self.used
 
     @property
     def curable(self) -> bool:

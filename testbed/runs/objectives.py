@@ -6,9 +6,17 @@ seeds. Either way there are at most `LOOKS` looks, which share the chance to be 
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import inf, isnan
+from math import inf
 
-from analysis.measure.objective_phases import ENDS_TOO_SOON, end_to_end, judge_phase, rows_of, split
+from analysis.measure.objective_phases import (
+    AFTER_A_PHASE,
+    ENDS_TOO_SOON,
+    end_to_end,
+    jobs_to_repeat,
+    judge_phase,
+    rows_of,
+    split,
+)
 from analysis.measure.objectives import Judged, jobs_to_decide, judge, judge_unstable, standing
 from analysis.measure.phases import incidents_of
 from analysis.measure.premises import premises_of
@@ -30,10 +38,7 @@ _EACH_LOOK = 1 - (1 - CONFIDENCE) / LOOKS
 _GROWTH = 4
 _MOST_POOLED = 5_000_000
 """Jobs, which are held in memory."""
-_AFTER_A_PHASE = 1.2
-"""Later arrivals can slow a phase's jobs, so a run of it goes on for this many times as long."""
 _SEED_STEP = 1_000_003
-_RANK = {"met": 0, "undecided": 1, "missed": 2}
 
 
 def with_deciding_length(scenario: Scenario, stability: Stability) -> Scenario:
@@ -119,7 +124,7 @@ def _time_ahead(scenario: Scenario, duration: float) -> float:
         if each["start"] >= duration
         and not (each["kind"] == "peak" and period and each["start"] >= period)
     ]
-    return _AFTER_A_PHASE * max(unmet, default=0.0)
+    return AFTER_A_PHASE * max(unmet, default=0.0)
 
 
 class _Stretches:
@@ -156,8 +161,7 @@ class _Stretches:
             wanted = [n for n, judged in enumerate(found) if any(each.curable for each in judged)]
             if not wanted or any(standing(judged) == "missed" for judged in found):
                 break
-            reach = sum(map(len, parts[: wanted[-1] + 1]))
-            length = min(int(_AFTER_A_PHASE * reach) + 1000, scenario.jobs)
+            length = min(jobs_to_repeat(parts, wanted[-1]), scenario.jobs)
             if (more := min((_GROWTH - 1) * seeds, left // length)) <= 0:
                 break
             for seed in range(seeds, seeds + more):
@@ -187,7 +191,7 @@ def _answer(
         phase_missed = any(judged.verdict == "missed" for judged, _ in rivals)
         if not rivals or beyond_phases or (whole.verdict == "missed" and not phase_missed):
             rivals.append((whole, None))
-        judged, number = max(rivals, key=lambda rival: _badness(rival[0]))
+        judged, number = max(rivals, key=lambda rival: rival[0].badness)
         told = judged.as_json()
         if number is not None:
             told["phase"] = number
@@ -202,7 +206,3 @@ def _answer(
         confidence=confidence,
         seeds=1,
     )
-
-
-def _badness(judged: Judged) -> tuple[int, float]:
-    return _RANK[judged.verdict], -1.0 if isnan(judged.used) else judged.used
