@@ -39,10 +39,10 @@ def on_servers(advice: Advice, needs: Sequence[Need]) -> Iterator[str]:
     best = min((need for need in others if need.count), key=lambda n: n.count or 0, default=None)
     if best and best.count and (not plain.count or best.count < plain.count):
         saved = f", so it saves {plain.count - best.count:,}" if plain.count else ""
-        none = "does" if plain.finding == "never" else "was shown to do"
-        without = f"or {plain.count:,}" if plain.count else f"and no number {none}"
-        without += f" without it{saved}"
-        yield f"The objectives take {counted(best.count, 'server')} with {best.name}, {without}."
+        none = "meets" if plain.finding == "never" else "was shown to meet"
+        without = f". Without it, no number of servers {none} them"
+        without = f", or {plain.count:,} without it{saved}" if plain.count else without
+        yield f"The objectives take {counted(best.count, 'server')} with {best.name}{without}."
     elif plain.count:
         best = plain
         same = ", and no option that was tried takes fewer" * bool(others)

@@ -131,7 +131,8 @@ def _response(summary: Summary) -> str:
     if goodput is not None and copies is not None:
         rate = amount(goodput, scale, "goodput")
         rate += " per time unit" * (not summary.get("unit"))
-        told += f", with a goodput of {rate} and {copies:.3g} copies per job"
+        sent = "one copy" if f"{copies:.3g}" == "1" else f"{copies:.3g} copies"
+        told += f", with a goodput of {rate} and {sent} per job"
     return f"{told}. Their {figures}"
 
 

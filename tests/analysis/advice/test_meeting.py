@@ -42,7 +42,7 @@ def test_the_cheapest_option_that_meets_them_wins_and_saves_servers():
     assert answer["scenario"]["objectives"] == {"mean": 0.9}
     fewest = next(count for count in range(11, 99) if mean_with(2, count) <= 0.9)
     assert counts(answer) == {"random": None, "redundancy-d d=2": fewest}
-    assert "and no number does without it" in told(answer)["Servers"]
+    assert "Without it, no number of servers meets them" in told(answer)["Servers"]
     plain = next(option for option in answer["options"] if option["name"] == "random")
     assert plain["excluded_code"] == "misses-objectives"
 
