@@ -186,6 +186,8 @@ def fit_arrivals(times: Floats, unit: str | None = None, timed: bool = True) -> 
 
     Without `timed`, the section won't be on the arrivals' clock, and so can't have their profile.
     """
+    # Two equal starts may differ in their last digits, if each is an end less a runtime.
+    times = times.round(9) if unit and np.ptp(times) > 1e-3 else times
     gaps, notes = np.diff(np.sort(times)), []
     distinct = np.count_nonzero(gaps)
     if len(gaps) < MIN_VALUES or distinct < _FEWEST_TICKS:

@@ -46,3 +46,10 @@ def test_a_line_from_1_to_3_has_half_of_its_arrivals_where_paper_says():
     half = np.sqrt(5) - 1  # t + t²/2 = 2
     times = steadied(np.array([0, half, 2]), np.array([0.0, 2]), np.array([1.0, 3]))
     assert times == approx([0, 2, 4])
+
+
+def test_starts_that_tie_are_spread_though_each_is_an_end_less_a_runtime():
+    rng = np.random.default_rng(0)
+    starts, runtimes = rng.exponential(0.005, 3000).cumsum().round(3), rng.random(3000).round(3)
+    fitted = fit_arrivals((starts + runtimes).round(3) - runtimes, "s")
+    assert fitted.form == "poisson" and np.mean(fitted.values < 1e-6) < 0.002
