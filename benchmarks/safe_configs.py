@@ -16,7 +16,7 @@ from shock import label, pick, service
 
 import testbed
 
-TARGETS = ("envoy", "grpc", "envoy", "cassandra")
+TARGETS = ("envoy", "grpc", "nginx", "envoy", "cassandra", "haproxy")
 
 
 def milliseconds(runtimes):
@@ -50,6 +50,7 @@ def main():
         truth, figures = label(answer["scenario"], {"cancellation.when": "never"})
         counts.update([truth, *["replicates"] * answer["replicate"]])
         counts["gets a retry budget"] += bool(answer["retry_budget"])
+        counts["times out"] += "timeout=" in answer["winner"]
         print(f"{told}; {truth}: {figures}", file=sys.stderr)
         if truth != "sound":
             print(f"  {data} {wishes}", file=sys.stderr)

@@ -15,7 +15,7 @@ from analysis.statistics import UNKNOWN
 from analysis.text.answer.objectives import bound_text, objective_text
 from analysis.text.scale import Scale
 from dispatcher.system import System
-from dispatcher.variants import drops_jobs
+from dispatcher.variants import drops_jobs, has_spare_copies
 from workloads.phrases import counted, share_text, shown, significant
 
 _RELIABLE = 0.99
@@ -174,6 +174,15 @@ def _notes(asked: Asked, found: Capacity) -> Iterator[tuple[str, str]]:
     if within and within.reliability < _RELIABLE and not counts_failures:
         share = share_text(within.reliability)
         yield "failures", f"There only {share} of the jobs succeed. Add a reliability objective."
+    retries = system.attempts > 1 and system.retry and system.retry.timeout
+    if system.cancellation.when != "never" and (retries or has_spare_copies(system)):
+        yield (
+            "servers-stop",
+            (
+                "This counts on servers that stop work on a cancel. Most handlers run on, and may "
+                "then collapse far sooner: add --set cancellation.when=never."
+            ),
+        )
     if within and within.stability.finding == "untested":
         yield "untested", f"Its stability is untested: {within.stability.reason}."
     if asked.shrank_to:

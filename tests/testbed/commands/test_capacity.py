@@ -122,7 +122,7 @@ def test_a_figure_that_is_worst_when_idle_leaves_a_window():
     """RIQ's copies fall with the load, while its mean rises."""
     riq = {"policy": {"kind": "riq", "d": 2}, "workload.runtime": "independent"}
     answer = capacity(riq | {"objectives": {"mean": 1.1, "copies_per_job": 1.6}}, effort=0.05)
-    assert answer["limited_by"] == ["mean"] and codes(answer) == ["light"]
+    assert answer["limited_by"] == ["mean"] and codes(answer) == ["light", "servers-stop"]
     assert answer["tried"][0]["verdict"] == "missed" and answer["load"]["low"] > 0.25
 
 
@@ -163,3 +163,9 @@ def test_the_command_prints_plots_and_gives_json(tmp_path, monkeypatch):
     assert not list(tmp_path.glob("*.svg"))
     assert "has 7 servers" in " ".join(CliRunner().invoke(app.build(), line).stdout.split())
     assert "fewest servers" in (tmp_path / "capacity.svg").read_text()
+
+
+@pytest.mark.parametrize(("when", "noted"), [("complete", True), ("never", False)])
+def test_it_says_when_it_counts_on_servers_that_stop(when, noted):
+    answer = capacity({"policy": {"kind": "redundancy-d", "d": 2}, "cancellation.when": when})
+    assert ("servers-stop" in [note["code"] for note in answer["notes"]]) == noted
