@@ -1,6 +1,6 @@
 """Does each config from `advise --for` recover from a shock, on servers that don't stop?
 
-    python benchmarks/safe_configs.py [--scenarios 30] [--seed 0] [--effort 1]
+    python benchmarks/safe_configs.py [--scenarios 30] [--seed 0] [--effort 1] [--targets nginx haproxy]
 
 Each random service gets advice for one system. The winner, as `advise` writes it, then has the long
 runs of `shock.py` with `cancellation.when: never`.
@@ -16,7 +16,7 @@ from shock import label, pick, service
 
 import testbed
 
-TARGETS = ("envoy", "grpc", "nginx", "envoy", "cassandra", "haproxy")
+TARGETS = ("envoy", "grpc", "envoy", "cassandra")
 
 
 def milliseconds(runtimes):
@@ -36,11 +36,12 @@ def main():
     parser.add_argument("--scenarios", type=int, default=30)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--effort", type=float, default=1.0)
+    parser.add_argument("--targets", nargs="+", default=TARGETS)
     options = parser.parse_args()
     counts = Counter()
     for number in range(options.scenarios):
         data, wishes = draw(np.random.default_rng([options.seed, number]))
-        target, began = TARGETS[number % len(TARGETS)], process_time()
+        target, began = options.targets[number % len(options.targets)], process_time()
         answer = testbed.advise(data, target=target, effort=options.effort, **wishes)
         told = f"{number} {target} in {process_time() - began:.0f} s: {answer['winner']}"
         if answer["winner"] is None:
