@@ -5,11 +5,13 @@ and give the same results.
 """
 
 import os
+import runpy
 import sys
 from pathlib import Path
 
 from setuptools import setup
 from setuptools.command.build_ext import build_ext
+from setuptools.command.build_py import build_py
 
 HOT = [
     "servers/messages.py",
@@ -58,6 +60,18 @@ class AllOrNothing(build_ext):
                 Path(output).unlink(missing_ok=True)
 
 
+class WithCommit(build_py):
+    """Stamps a wheel with the commit that it is built from, if that is known."""
+
+    def run(self) -> None:
+        super().run()
+        release = runpy.run_path("testbed/host/release.py")
+        stamp = Path(self.build_lib, release["STAMP"])
+        stamp.unlink(missing_ok=True)
+        if not self.editable_mode and (commit := release["commit"]()):
+            stamp.write_text(commit, encoding="utf-8")
+
+
 def extensions() -> list:
     """mypyc's extension modules, if this is a build that should have them."""
     if os.environ.get("TESTBED_COMPILE") == "0" or "bdist_wheel" not in sys.argv:
@@ -81,4 +95,4 @@ def extensions() -> list:
         return []
 
 
-setup(ext_modules=extensions(), cmdclass={"build_ext": AllOrNothing})
+setup(ext_modules=extensions(), cmdclass={"build_ext": AllOrNothing, "build_py": WithCommit})

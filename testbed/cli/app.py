@@ -37,9 +37,9 @@ class _Command(TyperCommand):
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
+        from testbed.host.release import VERSION
 
-        console.print(version("redundancy-testbed"))
+        console.print(VERSION)
         raise Exit
 
 

@@ -61,6 +61,9 @@ def command(
         str | None,
         Option("--log", metavar="x|y|xy|none", help="The log axes. Default: those that span far."),
     ] = None,
+    keep_tables: Annotated[
+        bool, Option("--keep-tables", help="Keep each run's tables of jobs and copies.")
+    ] = False,
     listing: Annotated[bool, Option("--list", help="List the ready sweeps.")] = False,
     as_json: options.JsonOption = False,
     policy_files: options.PolicyFileOption = None,
@@ -91,6 +94,7 @@ def command(
         baseline=options.baseline(baseline),
         size=size,
         log=log,
+        keep_tables=keep_tables,
         progress=errors.print,
     )
     if as_json:

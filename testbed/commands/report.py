@@ -2,6 +2,7 @@
 
 import errno
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ from testbed.errors import RunError
 from testbed.folder.facts import read_facts
 from testbed.folder.recorder import exclusive, recover
 from testbed.folder.tables import read_jobs
+from testbed.scenario.provenance import ChangedWarning, read_provenance
 from workloads.errors import InputError
 from workloads.paths import user_path
 
@@ -160,6 +162,8 @@ def _page_path(out: str | PathLike[str] | None, folders: list[Path]) -> Path:
 def _finished(folder: Path) -> StoredRun:
     """A folder's run, which is concluded first if that never happened."""
     read_facts(folder)
+    for altered in read_provenance(folder).altered_copies(folder):
+        warnings.warn(altered, ChangedWarning, stacklevel=1)
     with _reading(folder):
         recovered = recover(folder)
         summary = None if recovered else _whole_summary(folder)

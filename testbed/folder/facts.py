@@ -14,6 +14,7 @@ from analysis.results.summary import NoteCode, ReasonCode
 from analysis.traces.files import FORMAT, SCENARIO, replacing
 from testbed.folder.files import FACTS
 from testbed.host.cores import usable_cores
+from testbed.host.release import VERSION, commit
 from testbed.scenario import Scenario, load_scenario
 from testbed.scenario.text import write_yaml
 from workloads.errors import InputError
@@ -34,13 +35,17 @@ def installed_versions() -> dict[str, str]:
 
 @cache
 def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for name in (DISTRIBUTION, "ray", "numpy", "pyarrow"):
+    versions = {"python": platform.python_version(), DISTRIBUTION: VERSION}
+    for name in ("ray", "numpy", "pyarrow"):
         try:
             versions[name] = version(name)
         except PackageNotFoundError:
             versions[name] = "unknown"
     return versions
+
+
+def _versions_and_commit() -> dict[str, str]:
+    return installed_versions() | ({"commit": known} if (known := commit()) else {})
 
 
 def this_machine() -> dict[str, Any]:
@@ -82,11 +87,13 @@ class Facts(BaseModel):
     """Each server actor's node, and its clock's offset and uncertainty at the start and end."""
     repeatable: bool = True
     """Whether the policy chose alike in two passes over the same jobs."""
+    changes: list[str] = []
+    """In a rerun of a folder, how the code and the inputs differed from that run's."""
     through: Through | None = None
     notes: list[str] = []
     note_codes: dict[str, NoteCode] | None = None
     """By note, where that isn't `engine`. None in an old folder."""
-    versions: dict[str, str] = Field(default_factory=installed_versions)
+    versions: dict[str, str] = Field(default_factory=_versions_and_commit)
     machine: dict[str, Any] = Field(default_factory=this_machine)
 
     @classmethod

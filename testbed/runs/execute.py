@@ -14,8 +14,9 @@ from testbed.engines.control import RunControl
 from testbed.engines.engine import Engine
 from testbed.engines.twin.trials import repeats_itself, stability_of
 from testbed.errors import RunError
-from testbed.folder.facts import Facts
-from testbed.folder.files import check_free, claim
+from testbed.folder.facts import Facts, write_facts
+from testbed.folder.files import FACTS, check_free, claim
+from testbed.folder.keeping import keep_provenance
 from testbed.folder.recorder import Recorder, exclusive, refuse_to_replace
 from testbed.folder.result import Interrupted, Result
 from testbed.host.background import Background
@@ -24,6 +25,7 @@ from testbed.runs.objectives import with_deciding_length
 from testbed.runs.precision import with_settled_length
 from testbed.runs.summarise import summarise
 from testbed.scenario import Scenario
+from testbed.scenario.own_code import OwnCode
 from workloads.errors import InputError
 
 Watcher = Callable[[Scenario, Facts, Path, ExitStack], Observer]
@@ -80,6 +82,8 @@ def execute(
     if out is not None:
         check_free(out, overwrite)
     facts = Facts.before_a_run(engine.name)
+    code = OwnCode([scenario])  # before a trial can alter its globals
+    facts.changes = list(scenario.rerun_changes)
     scenario = scenario.with_jobs(scenario.jobs)
     facts.repeatable = repeats_itself(scenario, scenario.seed, scenario.jobs)
     trial = partial(stability_of, scenario, scenario.jobs)
@@ -95,6 +99,9 @@ def execute(
     refuse_to_replace(folder, facts.through.files if facts.through else [])
     try:
         with exclusive(folder):
+            if not (folder / FACTS).exists():  # So that a half-made folder is known to be a run's.
+                write_facts(folder, facts)
+            keep_provenance(folder, [scenario], code, copy_inputs=not brief)
             signalled, raised = _record(scenario, engine, folder, facts, watchers, watch)
             if last_run:
                 engine.close()

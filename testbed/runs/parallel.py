@@ -1,6 +1,6 @@
 """Twin runs side by side, as Ray tasks. No worker needs the user's files, or writes any."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -22,14 +22,19 @@ from testbed.scenario import Scenario
 
 
 def simulate_all(
-    scenarios: Sequence[Scenario], functions: Functions | None = None, limits: Sequence[str] = ()
+    scenarios: Sequence[Scenario],
+    functions: Functions | None = None,
+    limits: Sequence[str] = (),
+    keep_tables: Callable[[int, dict[str, bytes]], None] | None = None,
 ) -> Generator[tuple[int, Replication], None, None]:
     """Each scenario's index and run, as they finish. Ray must be connected.
 
-    Only a few tasks wait at a time, since each may carry a whole trace.
+    Only a few tasks wait at a time, since each may carry a whole trace. `keep_tables` first
+    gets the index, and the run's Parquet files by name.
     """
     task = workers.remote(twin_point).options(num_cpus=1, max_retries=2)
     version, waiting = installed_versions()[DISTRIBUTION], list(enumerate(scenarios))[::-1]
+    asked = [True] if keep_tables else []  # An older node must get as far as giving its version.
     running: dict[Any, int] = {}
     patience: Patience | None = None
     try:
@@ -45,10 +50,13 @@ def simulate_all(
                     index, scenario = waiting.pop()
                     code = [type(scenario.as_baseline().policy), *(functions or {}).values()]
                     cargo = pickled_with(scenario.policy, (scenario, functions, limits), code)
-                    running[task.remote(folder, cargo)] = index
+                    running[task.remote(folder, cargo, *asked)] = index
                 for done in ray.wait(list(running), timeout=1)[0]:
                     index = running.pop(done)
-                    yield index, _answer(done, scenarios[index], version)
+                    run, tables = _answer(done, scenarios[index], version)
+                    if keep_tables:
+                        keep_tables(index, tables)
+                    yield index, run
     finally:
         # A generator that its reader dropped gets here late, perhaps after Ray has gone.
         with no_auto_init(), suppress(RayError):
@@ -56,17 +64,17 @@ def simulate_all(
                 ray.cancel(unfinished, force=True)
 
 
-def _answer(done: Any, scenario: Scenario, ours: str) -> Replication:
+def _answer(done: Any, scenario: Scenario, ours: str) -> tuple[Replication, dict[str, bytes]]:
     run: Replication
     try:
-        theirs, run = ray.get(done)
+        theirs, run, *tables = ray.get(done)
     except RayError as error:
         if not ray.is_initialized():
             raise
-        return failed(scenario, last_line(error))
+        return failed(scenario, last_line(error)), {}
     if theirs != ours:
         raise RunError(
             f"a node has {DISTRIBUTION} {theirs}, and this command has {ours}; install the same "
             "version on every node"
         )
-    return run
+    return run, dict(tables)

@@ -12,6 +12,7 @@ from analysis.results.objectives import JudgedObjective
 from analysis.results.summary import Figure, Figures, Gain, Summary
 from analysis.results.sweep import Replication
 from analysis.statistics.estimate import finite
+from analysis.traces.tables import COPIES, JOBS
 from dispatcher.mistakes import brief, cause
 from testbed.engines.engine import Engine
 from testbed.engines.twin import stability_of, twin_jobs
@@ -34,10 +35,16 @@ def failed(scenario: Scenario, reason: str) -> Replication:
 
 
 def simulated(
-    scenario: Scenario, functions: Functions | None = None, limits: Sequence[str] = ()
+    scenario: Scenario,
+    functions: Functions | None = None,
+    limits: Sequence[str] = (),
+    tables: dict[str, bytes] | None = None,
 ) -> Replication:
-    """The figures that `simulate` would give, and the `limits` that `capacity` would."""
-    run = _simulated(scenario, functions)
+    """The figures that `simulate` would give, and the `limits` that `capacity` would.
+
+    `tables` gets the Parquet files of a run that has figures, by name.
+    """
+    run = _simulated(scenario, functions, tables)
     try:
         if limits and run["status"] != "failed":
             run["limits"] = limits_of(scenario, limits)
@@ -46,7 +53,9 @@ def simulated(
     return run
 
 
-def _simulated(scenario: Scenario, functions: Functions | None) -> Replication:
+def _simulated(
+    scenario: Scenario, functions: Functions | None, tables: dict[str, bytes] | None
+) -> Replication:
     forecast = predict(scenario, more=scenario.run.wanted_metrics)
     stability = stability_of(scenario, scenario.jobs, forecast)
     if stability.rules_out(scenario):
@@ -54,7 +63,7 @@ def _simulated(scenario: Scenario, functions: Functions | None) -> Replication:
     try:
         scenario = with_deciding_length(with_settled_length(scenario, stability), stability)
         rows = HeldRows(scenario)
-        keep = rows.parts.append if functions else None
+        keep = rows.parts.append if functions or tables is not None else None
         twin = twin_jobs(scenario, stability=stability, on_settled=keep)
         run = _run(scenario, forecast, twin.status, twin.reason)
         if twin.status != "complete":
@@ -71,6 +80,9 @@ def _simulated(scenario: Scenario, functions: Functions | None) -> Replication:
             _note_changes(run, baseline.gain(scenario, twin, stability, known))
         if functions:
             _apply(functions, run, *(rows.frame(table, found.window.start) for table in (0, 1)))
+        if tables is not None:
+            for table, name in enumerate((JOBS, COPIES)):
+                tables[name] = rows.frame(table, found.window.start).to_parquet(index=False)
     except InputError as error:  # A user's code broke its contract.
         return failed(scenario, str(error))
     return run

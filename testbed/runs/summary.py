@@ -147,6 +147,7 @@ def summary_of(
     if extras.mistakes and facts.reason_code != "policy-error":
         told = f"A twin run is left out, because it ended with: {extras.mistakes[0]}."
         summary["warnings"].append(told)
+    summary["warnings"][:0] = [f"This is no exact rerun: {change}." for change in facts.changes]
     if not facts.repeatable:
         summary["warnings"].insert(0, _NOT_REPEATABLE)
     return summary

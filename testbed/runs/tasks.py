@@ -10,8 +10,11 @@ from typing import Any
 from testbed.engines.emulator.cluster.workers import search_last
 
 
-def twin_point(folder: str | None, cargo: bytes) -> tuple[str, Any]:
-    """Run a scenario, with the user's own metrics. Returns this node's version, and the run."""
+def twin_point(folder: str | None, cargo: bytes, keep_tables: bool = False) -> tuple[Any, ...]:
+    """Run a scenario, with the user's own metrics.
+
+    Returns this node's version, the run, and then each table that is kept, as a name and bytes.
+    """
     search_last(folder)
     from testbed.host.names import own_packages
 
@@ -19,4 +22,7 @@ def twin_point(folder: str | None, cargo: bytes) -> tuple[str, Any]:
         from testbed.folder.facts import DISTRIBUTION, installed_versions
         from testbed.runs.replication import simulated
 
-        return installed_versions()[DISTRIBUTION], simulated(*pickle.loads(cargo))
+        tables: dict[str, bytes] = {}
+        scenario, functions, limits = pickle.loads(cargo)
+        run = simulated(scenario, functions, limits, tables if keep_tables else None)
+        return installed_versions()[DISTRIBUTION], run, *tables.items()

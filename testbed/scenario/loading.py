@@ -1,5 +1,6 @@
 """From a name, a file or a dict to a checked scenario."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
@@ -9,6 +10,7 @@ from analysis.traces.files import SCENARIO
 from configs import FOLDER
 from testbed.scenario.checking import checked
 from testbed.scenario.overrides import plain
+from testbed.scenario.provenance import ChangedWarning, read_provenance, with_paths
 from testbed.scenario.schema import Scenario
 from testbed.scenario.text import read_yaml
 from workloads.errors import InputError, suggest
@@ -64,9 +66,31 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         data, label = plain({"name": path.stem} | read_yaml(path)), str(source)
         if not path.is_relative_to(FOLDER):
             folder = path.resolve().parent
+        if path.name == SCENARIO:
+            return _from_run_folder(data, overrides or {}, label, path)
     else:
         raise InputError(f"a scenario is a name, a path or a dict, not {type(source).__name__}")
     return checked(Scenario, data, overrides or {}, label, folder)
+
+
+def _from_run_folder(
+    data: dict[str, Any], overrides: Mapping[str, Any], label: str, file: Path
+) -> Scenario:
+    """Finds the inputs that have moved, and warns of whatever has changed since the run."""
+    folder = file.parent
+    record = read_provenance(folder)
+    moved = record.moved_inputs(folder)
+    try:
+        home = file.resolve().parent
+        scenario = checked(Scenario, with_paths(data, moved), overrides, label, home)
+    except InputError as error:
+        if how := record.how_to_load(folder):
+            raise InputError(f"{error}\n{how}") from None
+        raise
+    scenario._rerun_changes = tuple(record.changes(scenario, folder, moved))
+    for change in scenario.rerun_changes:
+        warnings.warn(change, ChangedWarning, stacklevel=1)
+    return scenario
 
 
 def show(

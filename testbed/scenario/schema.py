@@ -140,6 +140,7 @@ class Scenario(System):
     """Limits to judge the figures by, as in `{p99: 1s, reliability: 0.999}`."""
 
     _baseline_sections: dict[str, Any] | None = None
+    _rerun_changes: tuple[str, ...] = ()
 
     _as_changes = field_validator("baseline", mode="before")(baselines.as_changes)
 
@@ -213,6 +214,11 @@ class Scenario(System):
     def jobs(self) -> int:
         """How many jobs arrive."""
         return self.run.jobs or self.workload.rows or DEFAULT_JOBS
+
+    @property
+    def rerun_changes(self) -> tuple[str, ...]:
+        """If it came from a run folder, how its code and inputs differ from that run's."""
+        return self._rerun_changes
 
     def with_jobs(self, jobs: int) -> Self:
         """This scenario at another length, without reading its files again."""

@@ -1,5 +1,6 @@
 """`sweep`, as the API and the command line share it."""
 
+import logging
 from collections.abc import Callable, Collection, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -20,7 +21,7 @@ from testbed.commands.sweep.grid import Grid, load_grid
 from testbed.commands.sweep.news import news
 from testbed.commands.sweep.reopen import reopen, sweep_folder
 from testbed.commands.sweep.results import SweepResult, check_view, with_plots, write_results
-from testbed.commands.sweep.store import Slot, open_folder, read_run, slot_name, write_run
+from testbed.commands.sweep.store import Slot, Store, open_folder
 from testbed.engines.emulator.cluster.instance import ray_instance
 from testbed.folder.recorder import exclusive
 from testbed.runs.replication import Functions, emulated, measured_again
@@ -46,13 +47,15 @@ def sweep(
     baseline: str | Mapping[str, Any] | None = None,
     size: str | None = None,
     log: str | None = None,
+    keep_tables: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> SweepResult:
     """Run a sweep, or a scenario over the values that `vary` gives its keys.
 
-    If `out` holds part of the same sweep, only the rest is run. After Ctrl-C the table so far is
-    written before KeyboardInterrupt goes on. A resumed twin sweep gives the same table, byte for
-    byte, as one that ran through. `progress` hears a line for each run.
+    If `out` holds part of the same sweep, only the rest is run, such as further values. After
+    Ctrl-C the table so far is written before KeyboardInterrupt goes on. A resumed twin sweep gives
+    the same table, byte for byte, as one that ran through. `progress` hears a line for each run.
+    `keep_tables` stores each twin run's jobs and copies, as an emulated run's always are.
 
     Given a sweep's folder as `source`, it runs nothing, and draws the plots again in that folder
     or in `out`. `plots` are formats, by default svg. `size` is "screen" or "column", and `log` is
@@ -64,17 +67,23 @@ def sweep(
     policy travel with the task, and the figures come back through Ray. Emulated points run one at
     a time, on the same actors wherever their placement is the same.
     """
+
+    def say(line: str) -> None:
+        if progress:
+            progress(printable(line))
+
     names, functions = split_metrics(metric)
     if baseline is not None:
         overrides = {**(overrides or {}), "baseline": baseline}
     asked = {"metric": names, "plots": plots, "size": size, "log": log}
     if finished_in := sweep_folder(source):
-        if vary or overrides or functions or (replications, engine, address) != (None, None, None):
+        more = vary or overrides or functions or keep_tables
+        if more or (replications, engine, address) != (None, None, None):
             raise InputError(
                 f"{finished_in} is a sweep's folder, so it is only drawn again; to run more, "
                 f"repeat the command that began it with --out {finished_in}"
             )
-        result = reopen(finished_in, asked)
+        result = reopen(finished_in, asked, _note)
         return with_plots(result, finished_in if out is None else user_path(out))
     grid = load_grid(source, vary, overrides, replications, engine)
     view = replace(grid.view, own=tuple(functions)).changed(asked)
@@ -86,38 +95,41 @@ def sweep(
     for point in grid.points if "min_servers" in view.limits else ():
         if point.scenario:
             Fleet(point.scenario)  # which refuses a count that has no meaning
-    folder = open_folder(grid, None if out is None else user_path(out))
-
-    def say(line: str) -> None:
-        if progress:
-            progress(printable(line))
+    store = open_folder(grid, None if out is None else user_path(out), _note)
+    folder = store.folder
 
     with exclusive(folder):
         scenarios = _replicated(grid)
-        runs = {slot: run for slot in scenarios if (run := read_run(folder, slot))}
+        runs = {slot: run for slot in scenarios if (run := store.read(slot))}
         stored = (name for run in runs.values() for name in _metrics_of(run) if known_metric(name))
         metrics = list(dict.fromkeys([*view.to_measure, *stored]))
         scenarios = {slot: each.with_metrics(metrics) for slot, each in scenarios.items()}
         searched = (name for run in runs.values() for name in run.get("limits", ()))
         limits = list(dict.fromkeys([*view.limits, *searched]))
         done = {slot for slot, run in runs.items() if _is_done(run, metrics, own, limits)}
+        if keep_tables and grid.engine == "twin":
+            done = {slot for slot in done if "figures" not in runs[slot] or store.has_tables(slot)}
         todo = {slot: scenario for slot, scenario in scenarios.items() if slot not in done}
         _announce(grid, folder, len(scenarios), len(done), say)
         try:
             if todo:
                 ran = {slot for slot in todo if slot in runs and runs[slot]["status"] == "complete"}
-                work = _Work(todo, ran, functions, limits, folder, address)
+                work = _Work(todo, ran, functions, limits, store, address, keep_tables)
                 with closing(_ENGINES[grid.engine](work)) as finished:
                     for count, (slot, run) in enumerate(finished, len(done) + 1):
                         runs[slot] = run = _with_own(run, own, runs[slot] if slot in ran else None)
-                        write_run(folder, slot, run)
+                        store.write(slot, run)
                         say(f"[{count}/{len(scenarios)}] {news(grid, slot, run, view.metrics)}")
         except KeyboardInterrupt:
             say(f"Stopped. To go on, repeat the command with --out {folder}")
             raise
         finally:
-            result = write_results(folder, grid, runs, view)
+            result = write_results(store, grid, runs, view)
     return result
+
+
+def _note(text: str) -> None:
+    logging.getLogger("testbed").warning(printable(text))
 
 
 def _replicated(grid: Grid) -> dict[Slot, Scenario]:
@@ -164,18 +176,24 @@ class _Work:
     """Those of them that lack only some metric."""
     functions: Functions
     limits: list[str]
-    folder: Path
+    store: Store
     address: str | None
+    keep_tables: bool
 
 
 def _in_the_twin(work: _Work) -> Finished:
     with ray_instance(work.address):
         from testbed.runs.parallel import simulate_all
 
-        slots = list(work.todo)
-        with closing(
-            simulate_all(list(work.todo.values()), work.functions, work.limits)
-        ) as finished:
+        slots, scenarios = list(work.todo), list(work.todo.values())
+
+        def keep(index: int, tables: dict[str, bytes]) -> None:
+            work.store.write_tables(slots[index], tables)
+
+        runs = simulate_all(
+            scenarios, work.functions, work.limits, keep if work.keep_tables else None
+        )
+        with closing(runs) as finished:
             for index, run in finished:
                 yield slots[index], run
 
@@ -185,7 +203,7 @@ def _on_the_clock(work: _Work) -> Finished:
 
     with Emulator(work.address) as emulator:
         for slot, scenario in work.todo.items():
-            folder = work.folder / "runs" / slot_name(slot)
+            folder = work.store.run_folder(slot)
             if slot in work.ran and folder.is_dir():
                 yield slot, measured_again(scenario, folder, work.functions)
             else:

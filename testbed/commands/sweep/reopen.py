@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby, product
@@ -15,8 +15,9 @@ from analysis.sweeps.pooling import Pooled, pool
 from analysis.sweeps.table import PointResult
 from analysis.sweeps.view import View, known_metric
 from testbed.commands.sweep.grid import ready_sweeps
+from testbed.commands.sweep.identity import notes_on, numbers_of
 from testbed.commands.sweep.results import SweepResult, gathered
-from testbed.commands.sweep.store import IDENTITY, POINTS, REPLICATIONS, TABLE, read_run
+from testbed.commands.sweep.store import IDENTITY, POINTS, REPLICATIONS, TABLE, Store
 from testbed.scenario import Source
 from testbed.scenario.loading import ready_scenarios
 from workloads.errors import InputError
@@ -36,7 +37,7 @@ def sweep_folder(source: Source) -> Path | None:
     return None
 
 
-def reopen(folder: Path, asked: Mapping[str, Any]) -> SweepResult:
+def reopen(folder: Path, asked: Mapping[str, Any], say: Callable[[str], None]) -> SweepResult:
     """The points that its table lists, pooled again from their runs."""
     if not (folder / TABLE).is_file():
         raise InputError(
@@ -48,11 +49,14 @@ def reopen(folder: Path, asked: Mapping[str, Any]) -> SweepResult:
         table = _read(folder / TABLE)
         results = _results(folder, identity, table)
         name, engine = identity["name"], identity["engine"]
+        notes = notes_on(folder, identity)
     except (OSError, ValueError, LookupError, TypeError, csv.Error):
         raise InputError(
             f"{folder} is damaged: {IDENTITY}, the tables and {POINTS}/ don't fit together; to "
             f"mend it, repeat the command that began it with --out {folder}"
         ) from None
+    for note in notes[:1]:  # The others are about going on.
+        say(note)
     stored = dict.fromkeys(key[0] for each in results for key in each.pooled.measured.estimates)
     stored |= dict.fromkeys(name for each in results for name in each.pooled.limits)
     view = View(own=tuple(name for name in stored if not known_metric(name))).changed(asked)
@@ -79,10 +83,10 @@ def _results(
     vary = identity["vary"]
     listed = [next(rows) for _, rows in groupby(table, lambda row: [row[key] for key in vary])]
     wanted = max((int(row["replication"]) for row in _read(folder / REPLICATIONS)), default=1)
-    results = []
+    store, results = Store(folder, numbers_of(identity)), []
     for index, (each, row) in enumerate(zip(product(*vary.values()), listed, strict=True)):
         values = dict(zip(vary, each, strict=True))
-        runs = [run for n in range(wanted) if (run := read_run(folder, (index, n)))]
+        runs = [run for n in range(wanted) if (run := store.read((index, n)))]
         pooled = pool(runs) if runs else Pooled("pending")
         if pooled.replications < int(row["replications"]):
             raise LookupError(index)

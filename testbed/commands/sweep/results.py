@@ -16,7 +16,7 @@ from analysis.sweeps.view import View
 from analysis.text.scale import Scale
 from analysis.traces.files import replacing
 from testbed.commands.sweep.grid import Grid
-from testbed.commands.sweep.store import REPLICATIONS, TABLE, Slot
+from testbed.commands.sweep.store import REPLICATIONS, TABLE, Slot, Store
 from testbed.host.names import own_packages
 from workloads.errors import InputError, suggest
 
@@ -109,20 +109,23 @@ def check_view(view: View, engine: str, points: Sequence[Mapping[str, Any]]) -> 
 
 
 def write_results(
-    folder: Path, grid: Grid, runs: Mapping[Slot, Replication], view: View
+    store: Store, grid: Grid, runs: Mapping[Slot, Replication], view: View
 ) -> SweepResult:
     """Write the tables and curves of the runs so far, in the grid's order."""
-    results, single = [], []
+    folder, results, single = store.folder, [], []
+    kept = {slot: store.run_folder(slot) for slot in runs if store.has_tables(slot)}
     for index, point in enumerate(grid.points):
         done = {n: runs[index, n] for n in range(grid.replications) if (index, n) in runs}
-        single += [row for n, run in done.items() for row in run_rows(point.values, n + 1, run)]
+        for n, run in done.items():
+            place = kept[index, n].relative_to(folder).as_posix() if (index, n) in kept else None
+            rows_of_run = (with_unit(row, grid.unit) for row in run_rows(point.values, n + 1, run))
+            single += [{**row, **({"tables": place} if kept else {})} for row in rows_of_run]
         if point.scenario:
             pooled = pool(list(done.values()), grid.replications)
             results.append(PointResult(point.values, pooled, point.scenario.run.tolerance))
         else:
             results.append(PointResult(point.values, Pooled("invalid", point.problem), 0))
     result = gathered(folder, grid.name, grid.engine, grid.unit, results, view)
-    single = [with_unit(row, grid.unit) for row in single]
     with replacing(folder / TABLE) as draft:
         write_csv(draft, result.rows)
     with replacing(folder / REPLICATIONS) as draft:

@@ -101,14 +101,14 @@ def test_paths_start_from_the_sweep_file(with_data):
     ],
 )
 def test_a_folder_resumes_only_its_own_sweep(with_data, tmp_path, change, difference):
-    folder = open_folder(load_grid(with_data), tmp_path / "out")
-    assert open_folder(load_grid(with_data, replications=3), folder) == folder
+    folder = open_folder(load_grid(with_data), tmp_path / "out").folder
+    assert open_folder(load_grid(with_data, replications=3), folder).folder == folder
     with pytest.raises(InputError, match=difference):
         open_folder(load_grid(with_data, **change), folder)
 
 
 def test_a_changed_data_file_makes_it_another_sweep(with_data, tmp_path):
-    folder = open_folder(load_grid(with_data), tmp_path / "out")
+    folder = open_folder(load_grid(with_data), tmp_path / "out").folder
     (tmp_path / "sizes.csv").write_text("size\n1\n2\n30\n")
     with pytest.raises(InputError, match="data files"):
         open_folder(load_grid(with_data), folder)

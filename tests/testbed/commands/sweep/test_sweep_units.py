@@ -7,6 +7,7 @@ from analysis.sweeps.view import View
 from testbed.cli.sweep import _print
 from testbed.commands.sweep.grid import load_grid
 from testbed.commands.sweep.results import write_results
+from testbed.commands.sweep.store import Store
 from testbed.host.console import console
 from testbed.runs.replication import simulated
 from workloads.errors import InputError
@@ -27,7 +28,9 @@ def swept(tmp_path):
     def sweep(vary, changes=None):
         grid = load_grid(BASE, vary, changes)
         runs = {(n, 0): simulated(point.scenario) for n, point in enumerate(grid.points)}
-        result = write_results(tmp_path, grid, runs, View(formats=()))
+        result = write_results(
+            Store(tmp_path, list(range(len(grid.points)))), grid, runs, View(formats=())
+        )
         return result, {chart.name: chart for chart in result._curves.charts(View())}
 
     return sweep
