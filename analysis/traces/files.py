@@ -6,6 +6,7 @@ from pathlib import Path
 
 FORMAT = 1
 SCENARIO = "scenario.yaml"
+CODE = "code"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 

@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from analysis.traces.files import replacing
+from analysis.traces.files import CODE, replacing
 from testbed.scenario import Scenario
 from testbed.scenario.inputs import file_digest, input_files, parts_of
 from testbed.scenario.own_code import OwnCode
 from testbed.scenario.provenance import (
-    CODE,
     INPUTS,
     PROVENANCE,
     CodeFile,

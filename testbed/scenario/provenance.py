@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ValidationError
 
+from analysis.traces.files import CODE
 from testbed.scenario.inputs import file_digest, input_files
 from testbed.scenario.own_code import BYTECODE, OwnCode, changed_names
 from testbed.scenario.schema import Scenario
@@ -15,7 +16,6 @@ from workloads.errors import InputError
 from workloads.schema import Kinds
 
 PROVENANCE = "provenance.json"
-CODE = "code"
 INPUTS = "inputs"
 _MOST_NAMES = 5
 

@@ -1,6 +1,7 @@
 """The one command that is most worth running after a run."""
 
 import shlex
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from analysis.results.objectives import DECIDE_WITHIN
 from analysis.results.summary import Setup, Summary, has_failures, is_served
 from analysis.statistics.means import TOO_FEW
 from analysis.text.answer.objectives import MOST_JOBS
+from analysis.traces.files import CODE
 from workloads.phrases import duration_text
 
 _LOWER_LOAD = 0.5
@@ -36,13 +38,22 @@ def next_step(summary: Summary, folder: Path) -> Step:
             through["arguments"] if name == "run" and (through := summary.get("through")) else []
         )
         files = [] if name == "fit" else setup["policy_files"]
-    options += [word for file in files for word in ("--policy-file", file)]
+    options += [word for file in files for word in ("--policy-file", _still_at(file, folder))]
     # A bare name could be taken for an option, or for a ready scenario's.
     plain = folder.is_absolute() or (
         len(folder.parts) > 1 and not str(folder).startswith(("-", "~"))
     )
     place = str(folder) if plain else f"./{folder}"
     return Step(purpose, shlex.join(["testbed", name, place, *options]))
+
+
+def _still_at(file: str, folder: Path) -> str:
+    """The folder's copy stands in for a policy file that is gone."""
+    kept = folder / CODE / Path(file).name
+    with suppress(PermissionError):  # It lay in someone else's home.
+        if Path(file).exists():
+            return file
+    return str(kept) if kept.is_file() else file
 
 
 def _choose(summary: Summary, setup: Setup) -> tuple[str, str, list[str]]:

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import testbed
+from analysis.text.answer.next_step import next_step
 from dispatcher.policies import POLICIES
 from testbed.engines.twin import Twin
 from testbed.folder import keeping
@@ -74,7 +75,8 @@ def test_a_folder_is_moved_checked_and_rerun(work, start_anew, tmp_path):
     start_anew()
     with warnings.catch_warnings():
         warnings.simplefilter("error", ChangedWarning)
-        testbed.report(moved)
+        (summary,) = testbed.report(moved).summaries
+        assert next_step(summary, moved).command.endswith("artifact/code/mine.py")
         with pytest.raises(testbed.InputError, match=r"--policy-file \S+artifact/code/mine.py"):
             testbed.simulate(moved)
         assert "mine" not in POLICIES.classes

@@ -105,7 +105,7 @@ def test_a_baselines_policy_counts(run_cell):
 
 
 def test_a_built_in_policy_has_no_code(scenario):
-    assert OwnCode([scenario({"baseline": "central-queue"})]).digests == {}
+    assert OwnCode([scenario({"baseline": {"policy": {"kind": "jsq", "d": 2}}})]).digests == {}
 
 
 def test_a_cell_is_kept(run_cell):
