@@ -35,10 +35,14 @@ class Comparison:
     margin: float | None = None
     regressions: Sequence[Sequence[Regression]] = ()
     """For each run after the first, if there is a margin."""
+    names: Sequence[str] = ()
+    """The user's own for the runs."""
 
     @property
     def labels(self) -> list[str]:
-        """The runs' names if those differ, else their folders' names, else their paths."""
+        """The user's, or the runs' names if those differ, else their folders' names or paths."""
+        if self.names:
+            return list(self.names)
         choices = (
             [run.summary["name"] for run in self.runs],
             [run.folder.resolve().name for run in self.runs],

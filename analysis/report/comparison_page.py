@@ -3,33 +3,20 @@
 from analysis.report import tables
 from analysis.report.comparison import Comparison
 from analysis.report.page import Page, by_name
+from analysis.report.plots.cost import cost_plot
 from analysis.report.plots.means import means_plot
-from analysis.report.plots.tails import Curve, curves_plot
+from analysis.report.plots.tails import compared_tails_plot
 from analysis.report.stored import stored_scenario
-from analysis.report.style import CYCLE, DASHES
-from analysis.text.figures import shortened, with_successes
 
 
 def comparison_page(comparison: Comparison) -> Page:
     labels, runs = comparison.labels, comparison.runs
     summaries = [run.summary for run in runs]
     labelled = list(zip(labels, summaries, strict=True))
-    curves: list[Curve] = []
-    for place, (label, summary) in enumerate(labelled):
-        lap, colour = divmod(place, len(CYCLE))
-        line = {
-            "label": with_successes(shortened(label, 50), summary["reliability"]),
-            "color": CYCLE[colour],
-            "linestyle": DASHES[lap % len(DASHES)],
-        }
-        curves += [(tail, line) for tail in summary["tails"] if tail["source"] == summary["engine"]]
     plots = by_name(
         means_plot("means", "Mean response", [(*each, None) for each in labelled]),
-        curves_plot(
-            curves,
-            "The share of each run's jobs slower than a response, on a log scale.",
-            comparison.scale,
-        ),
+        compared_tails_plot(labelled, comparison.scale),
+        *(cost_plot(metric, labelled, comparison.scale) for metric in ("mean", "p99")),
     )
     values = {
         "title": f"{len(runs)} runs compared",

@@ -36,9 +36,9 @@ class Page:
             draft.write_text(text, encoding="utf-8")
         return path
 
-    def save_plots(self, folder: Path, kind: str) -> list[Path]:
+    def save_plots(self, folder: Path, kind: str, size: str = "screen") -> list[Path]:
         folder.mkdir(exist_ok=True)
-        return [plot.save(folder / f"{name}.{kind}") for name, plot in self.plots.items()]
+        return [plot.save(folder / f"{name}.{kind}", size) for name, plot in self.plots.items()]
 
 
 def by_name(*plots: Plot | None) -> dict[str, Plot]:

@@ -6,9 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from io import StringIO
-from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import matplotlib.style
 from matplotlib.axes import Axes
@@ -16,6 +15,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import NullFormatter
+
+from analysis.report.legend import add_legend
+from analysis.report.paper import PAPERS, POINTS_PER_INCH, Paper
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
@@ -25,10 +27,11 @@ CYCLE = (BLUE, RED, GREEN, PINK, ORANGE, SKY, INK, GREY)
 SOURCE_COLOURS = {"emulator": RED, "twin": BLUE, "long twin": SKY, "model": INK}
 DASHES = ("-", "--", ":", "-.")
 
-WIDTH = 5.0
+WIDTH = PAPERS["screen"].width / POINTS_PER_INCH
 HEIGHT = 3.3
-"""Inches. At this size the text stays legible on a phone, and in one column of a paper."""
-FORMATS = ("svg", "pdf")
+"""Inches, on a screen. At this size the text stays legible on a phone."""
+FORMATS = ("svg", "pdf", "png")
+
 
 _SETTINGS: dict[str, Any] = {
     "font.size": 10,
@@ -82,23 +85,25 @@ class Plot:
     draw: Callable[[Axes], None]
     height: float = HEIGHT
 
-    def save(self, path: Path) -> Path:
+    def save(self, path: Path, size: str = "screen") -> Path:
         """Write it in the format of the path's suffix."""
-        self._render(path, path.suffix.removeprefix("."))
+        self._render(path, path.suffix.removeprefix("."), PAPERS[size])
         return path
 
     def inline(self) -> str:
         """An SVG element whose ids clash with no other plot's on a page."""
-        self._render(text := StringIO(), "svg")
+        self._render(text := StringIO(), "svg", PAPERS["screen"])
         element = text.getvalue()[text.getvalue().index("<svg") :]
         marks = re.compile(r'( id="|href="#|url\(#)')
         return re.sub("<[^>]+>", lambda tag: marks.sub(rf"\g<1>{self.name}-", tag[0]), element)
 
-    def _render(self, target: Path | StringIO, kind: str) -> None:
-        with styled():
-            figure = Figure(figsize=(WIDTH, self.height), layout="constrained")
+    def _render(self, target: Path | StringIO, kind: str, paper: Paper) -> None:
+        screen = PAPERS["screen"]
+        with styled(), matplotlib.rc_context({} if paper is screen else paper.settings):
+            size = paper.width / POINTS_PER_INCH, self.height * paper.small / screen.small
+            figure = Figure(figsize=size, layout="constrained")
             self.draw(figure.add_subplot())
-            save_figure(figure, target, kind)
+            save_figure(figure, target, kind, paper.dpi)
 
 
 def save_figure(figure: Figure, target: Path | StringIO, kind: str, dpi: int = 200) -> None:
@@ -106,14 +111,22 @@ def save_figure(figure: Figure, target: Path | StringIO, kind: str, dpi: int = 2
     figure.savefig(target, format=kind, dpi=dpi, metadata=_NO_STAMPS.get(kind))
 
 
-def legend_above(axes: Axes, handles: Sequence[Any] | None = None) -> None:
-    """A legend that can hide no data, in as many columns as fit."""
+def paper_of(axes: Axes) -> Paper:
+    """The one that a `Plot` is being drawn on."""
+    width = _figure_of(axes).get_figwidth() * POINTS_PER_INCH
+    return min(PAPERS.values(), key=lambda paper: abs(paper.width - width))
+
+
+def legend_above(axes: Axes, handles: Sequence[Any] | None = None, handle: float = 1.6) -> None:
+    """A plot's height allows for two rows of it, and grows by any more."""
     handles = axes.get_legend_handles_labels()[0] if handles is None else handles
-    if not handles:
-        return
-    labels = [str(handle.get_label()) for handle in handles]
-    columns = next((count for count in (5, 4, 3, 2) if _legend_width(labels, count) <= 68), 1)
-    axes.figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+    figure, paper = _figure_of(axes), paper_of(axes)
+    more = add_legend(figure, handles, paper, handle) - 3.4 * paper.small
+    figure.set_figheight(figure.get_figheight() + max(more, 0) / POINTS_PER_INCH)
+
+
+def _figure_of(axes: Axes) -> Figure:
+    return cast(Figure, axes.figure)
 
 
 def plain_numbers(axis: Axis, percent: bool = False) -> None:
@@ -135,11 +148,3 @@ def name_rows(axes: Axes, labels: Sequence[str]) -> None:
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="y", visible=False)
     axes.spines["left"].set_visible(False)
-
-
-def _legend_width(labels: Sequence[str], columns: int) -> int:
-    """In characters. A legend fills column by column, the first ones fullest."""
-    rows, fuller = divmod(len(labels), columns)
-    starts = [column * rows + min(column, fuller) for column in range(columns + 1)]
-    groups = [labels[start:stop] for start, stop in pairwise(starts)]
-    return sum(max(map(len, group)) + 6 for group in groups if group)

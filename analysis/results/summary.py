@@ -255,6 +255,8 @@ class Side(TypedDict):
     """Per job. Unlike `cost`, it has the cancel delays."""
     objectives: NotRequired[list[JudgedObjective]]
     """The baseline's, over its whole run."""
+    tail: NotRequired[Tail]
+    """Likewise."""
 
 
 class Gain(TypedDict):

@@ -11,6 +11,7 @@ FORMATS = ("svg", "pdf", "png")
 UNSTABLE = Estimate(inf)
 """Stands for the figure of a run whose backlog grew without end."""
 POINTS = ("twin", "emulator", "printed")
+MOST_NOTES = 24
 BOUNDS = ("upper bound", "lower bound")
 
 
@@ -23,6 +24,8 @@ class Series:
     """`model`, or one of `POINTS` or `BOUNDS`."""
     xs: Sequence[float]
     ys: Sequence[Estimate]
+    across: Sequence[Estimate] = ()
+    """The `xs` with their intervals, if they too were measured."""
 
     @property
     def known(self) -> list[Estimate]:
@@ -51,6 +54,10 @@ class Chart:
     """A range of y to shade, as the tolerance."""
     categories: bool = False
     """The ticks are names, so nothing lies between them and no line joins them."""
+    scattered: bool = False
+    """The points have no order, so no line joins them."""
+    pens: dict[str, int] = field(default_factory=dict)
+    """By group, so that it looks the same in every chart. By default they go in turn."""
     points_first: bool = False
     """The points set the range, and a line that is far from them leaves it."""
     series: list[Series] = field(default_factory=list)
@@ -66,6 +73,14 @@ class Chart:
             figures = [y if y is UNSTABLE else y.scaled(self.y_factor) for y in figures]
         if any(isfinite(y.value) or y is UNSTABLE for y in figures):
             self.series.append(Series(group, source, list(xs), figures))
+
+    def annotate(self, notes: Iterable[tuple[float, float, str]]) -> None:
+        """Put text beside points, unless there is too much of it to read."""
+        found = [(x, y * self.y_factor, text) for x, y, text in notes if text and isfinite(y)]
+        self.notes = found if len(found) <= MOST_NOTES else []
+
+    def remark(self, text: str) -> None:
+        self.title = ", ".join(filter(None, (self.title, text)))
 
     @property
     def groups(self) -> list[str]:

@@ -1,27 +1,29 @@
 """A sweep's charts: each metric against one key, with a series for each setting of the others."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import isfinite
+from itertools import pairwise
+from math import ceil, isfinite
 
 from analysis.measure.measurement import Key
 from analysis.results.metrics import CHANGE, is_time, metric_of, short_name
 from analysis.results.sweep import LIMITS
 from analysis.sweeps.axis import Axis
 from analysis.sweeps.chart import POINTS, UNSTABLE, Chart
+from analysis.sweeps.cost import add_costs, signposts, successes
 from analysis.sweeps.labels import axis_label, setting_name, value_name
+from analysis.sweeps.names import Names
 from analysis.sweeps.table import NOISE, PointResult, bound, cell, label
 from analysis.sweeps.view import View
 from analysis.text.figures import shortened
 from analysis.text.scale import BARE, Scale
 from workloads.phrases import share_text
 
-MOST_GROUPS = 6
-"""In one file. Further ones go on further pages, numbered from 2."""
+MOST_GROUPS = 8
+"""In one file, as there are so many colours. More are shared evenly among pages."""
 MOST_CLASSES = 12
 MOST_TICKS = 12
-MOST_NOTES = 24
 WIDE, STEEP = 15, 4
 """The spans from which an axis is logarithmic. Responses take the lesser, so that the best of
 them never lie in the bottom quarter."""
@@ -46,6 +48,7 @@ class Curves:
     results: Sequence[PointResult]
     axis: Axis
     scale: Scale = BARE
+    names: Names = field(default_factory=dict)
 
     @cached_property
     def groups(self) -> Groups:
@@ -53,7 +56,9 @@ class Curves:
         found: dict[str, list[PointResult]] = {}
         for result in self.results:
             found.setdefault(label(self._others(result, varied=True)), []).append(result)
-        names = [setting_name(self._others(each[0], varied=True)) for each in found.values()]
+        names = [
+            setting_name(self._others(each[0], varied=True), self.names) for each in found.values()
+        ]
         if len(set(names)) < len(names):  # Shortening has made some alike.
             names = [f"{name} ({number})" for number, name in enumerate(names, 1)]
         ordered = (sorted(each, key=self.axis.of) for each in found.values())
@@ -62,7 +67,9 @@ class Curves:
     @property
     def pages(self) -> list[Groups]:
         groups = list(self.groups.items())
-        return [dict(groups[at : at + MOST_GROUPS]) for at in range(0, len(groups), MOST_GROUPS)]
+        count = ceil(len(groups) / MOST_GROUPS)
+        starts = [ceil(page * len(groups) / count) for page in range(count + 1)]
+        return [dict(groups[start:stop]) for start, stop in pairwise(starts)]
 
     @property
     def classes(self) -> list[str]:
@@ -71,9 +78,13 @@ class Curves:
 
     def charts(self, view: View) -> Iterator[Chart]:
         """One for each file, unless it would be empty."""
-        for stem, key in self._shown(view).items():
+        shown = self._shown(view)
+        stems = [(stem, key, self.chart) for stem, key in shown.items()]
+        latencies = dict.fromkeys(m for m in ("mean", "p99", *view.metrics) if metric_of(m))
+        stems += [(f"{m}-cost", shown[m], self.against_cost) for m in latencies if m in shown]
+        for stem, key, make in stems:
             for page, groups in enumerate(self.pages, 1):
-                chart = self.chart(stem if page == 1 else f"{stem}-{page}", key, groups, view.log)
+                chart = make(stem if page == 1 else f"{stem}-{page}", key, groups, view.log)
                 if chart.series:
                     yield chart
 
@@ -83,7 +94,12 @@ class Curves:
             _add(chart, group, results, key, self.axis)
         of_jobs = metric_of(key[0]) is not None
         if of_jobs:
-            _note_failures(chart, [each for g in groups.values() for each in g], key, self.axis)
+            points = [each for results in groups.values() for each in results]
+            _note_failures(chart, points, key)
+            chart.annotate(
+                (self.axis.of(each), each.estimate(key).value, successes(each, key))
+                for each in points
+            )
         if key[0] == NOISE:
             chart.band = (-self.results[0].tolerance, self.results[0].tolerance)
         if log == "auto":
@@ -95,6 +111,33 @@ class Curves:
         if key[0].endswith(CHANGE):  # It has a sign, and the baseline is the line at 0.
             chart.log_y, chart.level = False, 0.0
         return chart
+
+    def against_cost(self, name: str, key: Key, groups: Groups, log: str) -> Chart:
+        """The same series, with each point at its cost. Notes give values of the first key."""
+        chart = replace(self._frame(name, key), ticks={}, categories=False)
+        chart.x_label, chart.scattered = _y_label("cost", self.scale), not self.axis.numeric
+        points = [each for results in groups.values() for each in results]
+        apart = {self._place_name(each): [each] for each in points}
+        if chart.scattered and len(self.groups) == 1 and len(apart) == len(points) <= MOST_GROUPS:
+            add_costs(chart, apart, key, self.scale, lambda _: "")  # The legend names them.
+        else:
+            named = points if chart.scattered else signposts(groups, key)
+            add_costs(
+                chart,
+                groups,
+                key,
+                self.scale,
+                lambda p: self._place_name(p) * any(p is each for each in named),
+            )
+        _note_failures(chart, points, key)
+        costs = [x for series in chart.series for x in series.xs if isfinite(x)]
+        values = [y.value for y in chart.figures(*POINTS)]
+        chart.log_x = _is_wide(costs, WIDE) if log == "auto" else "x" in log
+        chart.log_y = _is_wide(values, STEEP) if log == "auto" else "y" in log
+        return chart
+
+    def _place_name(self, result: PointResult) -> str:
+        return setting_name({self.axis.key: result.values[self.axis.key]}, self.names)
 
     @cached_property
     def _varied(self) -> set[str]:
@@ -120,19 +163,23 @@ class Curves:
     def _frame(self, name: str, key: Key) -> Chart:
         (metric, job_class), axis, scale = key, self.axis, self.scale
         about = [f"class {shortened(job_class, 50)}" if job_class else ""]
-        about.append(setting_name(self._others(self.results[0], varied=False)))
+        about.append(setting_name(self._others(self.results[0], varied=False), self.names))
         chart = Chart(
             name, axis_label(axis.key, axis.unit), _y_label(metric, scale), points_first=True
         )
         chart.title = ", ".join(filter(None, about))
+        chart.pens = {group: index for index, group in enumerate(self.groups)}
         chart.percent = metric in _SHARES or metric.endswith(CHANGE)
         chart.y_factor, chart.categories = scale.factor_of(metric), not axis.numeric
         if not axis.numeric:
             chart.ticks = {
-                axis.of(each): value_name(axis.key, each.values[axis.key]) for each in self.results
+                axis.of(each): value_name(axis.key, each.values[axis.key], self.names)
+                for each in self.results
             }
         elif len(axis.positions) <= MOST_TICKS:
             chart.ticks = {x: f"{x:,.10g}" for x in axis.positions.values()}
+            given = self.names.get(axis.key, {})
+            chart.ticks |= {x: given[text] for text, x in axis.positions.items() if given.get(text)}
         return chart
 
 
@@ -146,20 +193,14 @@ def _y_label(name: str, scale: Scale) -> str:
     return words + f" ({scale.name})" * is_time(name)
 
 
-def _note_failures(chart: Chart, results: Sequence[PointResult], key: Key, axis: Axis) -> None:
+def _note_failures(chart: Chart, results: Sequence[PointResult], key: Key) -> None:
     """A response covers only the jobs that succeed, so its chart says how many those are."""
-    shares = [each.estimate(("reliability", key[1])).value for each in results]
-    known = list(filter(isfinite, shares))
-    if min(known, default=1) == 1:
-        return
-    ends = " to ".join(dict.fromkeys(map(share_text, (min(known), max(known)))))
-    chart.title = ", ".join(filter(None, (chart.title, f"only the jobs that succeed: {ends}")))
-    notes = [
-        (axis.of(each), y * chart.y_factor, share_text(share))
-        for each, share in zip(results, shares, strict=True)
-        if share < 1 and isfinite(y := each.estimate(key).value)
-    ]
-    chart.notes = notes if len(notes) <= MOST_NOTES else []
+    shares = list(
+        filter(isfinite, (each.estimate(("reliability", key[1])).value for each in results))
+    )
+    if min(shares, default=1) < 1:
+        ends = " to ".join(dict.fromkeys(map(share_text, (min(shares), max(shares)))))
+        chart.remark(f"only the jobs that succeed: {ends}")
 
 
 def _is_wide(values: Sequence[float], factor: float) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from analysis.sweeps.names import NO_NAMES, Names, given_name
 from analysis.sweeps.table import cell
 from analysis.text.figures import printable, shortened
 from workloads.units import Dimension, quantity
@@ -91,8 +92,10 @@ def axis_label(key: str, unit: str | None) -> str:
     return _ON_AN_AXIS.get(key, key_name(key)) + (f" ({unit})" if unit else "")
 
 
-def value_name(key: str, value: Any) -> str:
+def value_name(key: str, value: Any, names: Names = NO_NAMES) -> str:
     """Only our own words are respelt. A user's text stays as it was typed."""
+    if given := given_name(names, key, value):
+        return given
     if found := quantity(value) if key.rpartition(".")[2] != "name" else None:
         space = " " * (found.dimension is Dimension.TIME)
         return str(found).replace(found.unit, space + found.unit.replace("us", "µs"))
@@ -103,9 +106,11 @@ def value_name(key: str, value: Any) -> str:
     return shortened(text, LONGEST)
 
 
-def setting_name(values: Mapping[str, Any]) -> str:
-    """As in `RIQ, load = 0.7`. A policy's name needs no key."""
+def setting_name(values: Mapping[str, Any], names: Names = NO_NAMES) -> str:
+    """As in `RIQ, load = 0.7`. A policy's name needs no key, and nor does a user's."""
     return ", ".join(
-        ("" if key in ("policy", "policy.kind") else f"{key_name(key)} = ") + value_name(key, value)
+        given_name(names, key, value)
+        or f"{key_name(key)} = " * (key not in ("policy", "policy.kind"))
+        + value_name(key, value, names)
         for key, value in values.items()
     )

@@ -1,13 +1,14 @@
 """What a user asks to see of a sweep, and how. None of it changes the jobs that are run."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from analysis.results.metrics import CHANGE, EXAMPLES, USUAL, metric_of
 from analysis.results.summary import DELIVERY
 from analysis.results.sweep import LIMITS
 from analysis.sweeps.chart import checked_formats
+from analysis.sweeps.names import Names, merged
 from analysis.sweeps.table import NOISE
 from workloads.errors import InputError, suggest
 
@@ -28,6 +29,7 @@ class View:
     """The logarithmic axes. `auto` takes those whose values span far."""
     own: tuple[str, ...] = ()
     """The names of the user's own metrics."""
+    names: Names = field(default_factory=dict)
 
     @property
     def to_measure(self) -> list[str]:
@@ -55,7 +57,11 @@ class View:
             self.size if size is None else _choice("size", size, SIZES),
             self.log if log is None else _choice("log", log, LOGS),
             self.own,
+            self.names,
         )
+
+    def with_names(self, names: Names) -> "View":
+        return replace(self, names=merged(self.names, names))
 
 
 def _names(given: object) -> list[str]:

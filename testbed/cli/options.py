@@ -41,6 +41,10 @@ PlotsOption = Annotated[
     list[str] | None,
     Option("--plots", metavar="svg|pdf|png", help="The plots' format. Repeatable. Default: svg."),
 ]
+SizeOption = Annotated[
+    str | None,
+    Option("--size", metavar="screen|column", help="column is 3.3 in wide, for a paper."),
+]
 AddressOption = Annotated[
     str | None,
     Option("--address", help="An existing Ray cluster, as HOST:PORT or auto."),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from testbed.cli.options import CheckOption, JsonOption, PolicyFileOption
+from testbed.cli.options import CheckOption, JsonOption, PolicyFileOption, SizeOption
 from testbed.cli.outcome import VerboseOption, fails_check
 from testbed.host.console import console, errors, print_json
 
@@ -28,7 +28,12 @@ def command(
     ] = None,
     plots: Annotated[
         list[str] | None,
-        Option("--plots", metavar="svg|pdf", help="Also save each plot as a file. Repeatable."),
+        Option("--plots", metavar="svg|pdf|png", help="Also save each plot as a file. Repeatable."),
+    ] = None,
+    size: SizeOption = None,
+    labels: Annotated[
+        list[str] | None,
+        Option("--label", metavar="NAME", help="A compared run's name. One for each, in order."),
     ] = None,
     as_json: JsonOption = False,
     policy_files: PolicyFileOption = None,
@@ -47,7 +52,14 @@ def command(
     from analysis.text.figures import printable
     from testbed.commands.report import report
 
-    written = report(*folders, out=out, plots=plots or (), margin=margin)
+    written = report(
+        *folders,
+        out=out,
+        plots=plots or (),
+        margin=margin,
+        size=size or "screen",
+        labels=labels or (),
+    )
     summaries, comparison = written.summaries, written.comparison
     if not as_json:
         _print(written, folders[0], verbose)

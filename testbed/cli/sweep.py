@@ -53,9 +53,12 @@ def command(
     ] = None,
     baseline: options.BaselineOption = None,
     plots: options.PlotsOption = None,
-    size: Annotated[
-        str | None,
-        Option("--size", metavar="screen|column", help="column is 3.3 in wide, for a paper."),
+    size: options.SizeOption = None,
+    labels: Annotated[
+        list[str] | None,
+        Option(
+            "--label", metavar="KEY=A,B", help="Names for a key's values, in order. Repeatable."
+        ),
     ] = None,
     log: Annotated[
         str | None,
@@ -95,6 +98,7 @@ def command(
         size=size,
         log=log,
         keep_tables=keep_tables,
+        labels=_varied(labels or [], "--label"),
         progress=errors.print,
     )
     if as_json:
@@ -110,7 +114,7 @@ def command(
         raise Exit(1)
 
 
-def _varied(assignments: list[str]) -> dict[str, str]:
+def _varied(assignments: list[str], option: str = "--vary") -> dict[str, str]:
     from servers.secrets import withheld
 
     varied: dict[str, str] = {}
@@ -118,10 +122,12 @@ def _varied(assignments: list[str]) -> dict[str, str]:
         key, equals, values = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             shown = withheld(assignment)
-            raise InputError(f"--vary {shown}: write it as KEY=V1,V2, as in policy.d=1,2,3")
+            raise InputError(f"{option} {shown}: write it as KEY=V1,V2, as in policy.d=1,2,3")
         if key in varied:
             shown = withheld(key)
-            raise InputError(f"--vary {shown}: is given twice; list all its values in one --vary")
+            raise InputError(
+                f"{option} {shown}: is given twice; list all its values in one {option}"
+            )
         varied[key] = values
     return varied
 

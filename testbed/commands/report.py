@@ -18,10 +18,12 @@ from analysis.report.comparison import Comparison
 from analysis.report.comparison_page import comparison_page
 from analysis.report.differences import StoredRun, difference, on_one_scale, why_unpaired
 from analysis.report.margin import against_margin
+from analysis.report.paper import PAPERS
 from analysis.report.run_page import run_page
 from analysis.report.style import FORMATS
 from analysis.results.regression import Regression
 from analysis.results.summary import FolderDifference, Summary, read_summary
+from analysis.text.figures import printable
 from analysis.traces.files import REPORT, SUMMARY
 from analysis.traces.tables import JOBS, count_rows
 from testbed.errors import RunError
@@ -72,28 +74,32 @@ def report(
     out: str | PathLike[str] | None = None,
     plots: str | Sequence[str] = (),
     margin: float | str | None = None,
+    size: str = "screen",
+    labels: Sequence[str] = (),
 ) -> Report:
     """Write the report of a run folder, or a page that compares several with the first.
 
     A killed run is rebuilt first. `out` names the page, by default report.html in the run folder
-    or comparison.html in the working one. `plots` is "svg", "pdf" or both, to save each plot too.
+    or comparison.html in the working one. `plots` is any of "svg", "pdf" and "png", to save each
+    plot too, at a `size` of "screen" or "column". `labels` name the runs that are compared.
     With a `margin`, such as 0.1 or "10%", `regressions` says what is surely worse by more.
     """
     kinds = _plot_kinds(plots)
     if not folders:
         raise InputError("name a run folder, or several to compare")
     allowed = None if margin is None else _margin(margin, len(folders))
+    paper, names = _paper(size, kinds), _labels(labels, len(folders))
     paths = [user_path(folder) for folder in folders]
     path = _page_path(out, paths)
     runs = [_finished(folder) for folder in paths]
     with _reading(*paths):
-        comparison = compare(runs, allowed) if len(runs) > 1 else None
+        comparison = compare(runs, allowed, names) if len(runs) > 1 else None
         page = comparison_page(comparison) if comparison else run_page(paths[0], runs[0].summary)
     beside = path.with_name("plots" if path.name == REPORT else f"{path.stem}-plots")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         page.write(path)
-        saved = [file for kind in kinds for file in page.save_plots(beside, kind)]
+        saved = [file for kind in kinds for file in page.save_plots(beside, kind, paper)]
     except OSError as error:
         raise InputError(
             f"can't write {path} or its plots: {error.strerror}; name another place with --out"
@@ -101,7 +107,9 @@ def report(
     return Report(path, saved, [run.summary for run in runs], comparison)
 
 
-def compare(runs: Sequence[StoredRun], margin: float | None = None) -> Comparison:
+def compare(
+    runs: Sequence[StoredRun], margin: float | None = None, names: Sequence[str] = ()
+) -> Comparison:
     """Each run against the first: job by job where they had the same jobs."""
     _refuse_unlike_units(runs)
     base = runs[0].sample(first := read_jobs(runs[0].folder))
@@ -112,7 +120,7 @@ def compare(runs: Sequence[StoredRun], margin: float | None = None) -> Compariso
         if margin is not None:
             pair, arrivals = Pair(own, base, found["paired"]), (jobs.arrival, first.arrival)
             regressions.append(against_margin(pair, arrivals, run.summary, runs[0].summary, margin))
-    return Comparison(runs, differences, margin, regressions)
+    return Comparison(runs, differences, margin, regressions, names)
 
 
 def _margin(given: float | str, folders: int) -> float:
@@ -143,8 +151,29 @@ def _plot_kinds(plots: str | Sequence[str]) -> list[str]:
     kinds = list(dict.fromkeys(given.lower().replace(",", " ").split()))
     for kind in kinds:
         if kind not in FORMATS:
-            raise InputError(f"plots: {kind!r} is no format; use {' or '.join(FORMATS)}")
+            raise InputError(
+                f"plots: {kind!r} is no format; use {', '.join(FORMATS[:-1])} or {FORMATS[-1]}"
+            )
     return kinds
+
+
+def _paper(size: str, kinds: Sequence[str]) -> str:
+    if (word := str(size).lower()) not in PAPERS:
+        raise InputError(f"size: got {size!r}; choose from {', '.join(PAPERS)}")
+    if word != "screen" and not kinds:
+        raise InputError("size: it is that of the plots' own files, so add --plots pdf")
+    return word
+
+
+def _labels(given: Sequence[str], folders: int) -> list[str]:
+    names = [printable(str(n)).strip() for n in ([given] if isinstance(given, str) else given)]
+    if names and folders < 2:
+        raise InputError("labels: they name the runs of a comparison, so name a second folder")
+    if names and not len(names) == len(set(names) - {""}) == folders:
+        raise InputError(
+            f"labels: got {names}; give each of the {folders} folders a --label of its own, in order"
+        )
+    return names
 
 
 def _page_path(out: str | PathLike[str] | None, folders: list[Path]) -> Path:

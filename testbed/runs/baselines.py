@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.advice.options import options_for, pick_of
+from analysis.measure.curves import tails
 from analysis.measure.gain import Contender, gain_over
 from analysis.measure.objectives import judge
 from analysis.measure.window import choose_window
@@ -81,6 +82,8 @@ class Baseline:
         own = _contender(scenario, ours, stability, whole)
         other = _contender(self.scenario, theirs, known, whole)
         gain = gain_over(own, other, self.metrics)
+        for tail in tails({"twin": other.run.figures}, {}):
+            gain["baseline"]["tail"] = tail
         if scenario.objectives:
             judged = judge(scenario.objectives, other.run)
             gain["baseline"]["objectives"] = [each.as_json() for each in judged]

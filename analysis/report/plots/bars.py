@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from matplotlib.axes import Axes
 
-from analysis.report.style import GREY, name_rows, plain_numbers
+from analysis.report.style import GREY, name_rows, paper_of, plain_numbers
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def draw_bars(axes: Axes, bars: Sequence[Bar], label: str, percent: bool = False
     for row, bar in enumerate(bars):
         axes.barh(row, bar.value, 0.6, bar.start, color=bar.colour)
         right = max(bar.start, bar.start + bar.value)
-        axes.text(right + 0.025 * reach, row, bar.text, va="center", fontsize=9)
+        axes.text(right + 0.025 * reach, row, bar.text, va="center", fontsize=paper_of(axes).small)
     room = 1 / (1 - 0.027 * max(len(bar.text) for bar in bars) - 0.03) - 1
     axes.set_xlim(min(ends) - 0.03 * reach * (min(ends) < 0), min(ends) + reach * (1 + room))
     axes.axvline(0, color=GREY, linewidth=0.8)

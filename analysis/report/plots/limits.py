@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from analysis.measure.objectives import level_among_completed
-from analysis.report.style import BLUE, GREEN, ORANGE, SKY
+from analysis.report.style import BLUE, GREEN, ORANGE, SKY, paper_of
 from analysis.results.metrics import level_of, short_name
 from analysis.results.objectives import BARE
 from analysis.results.summary import Summary
@@ -73,6 +73,6 @@ def draw_gates(axes: Axes, limits: Sequence[Limit]) -> list[Line2D]:
             (limit.time, limit.share or 1),
             xytext=(5, 3),
             textcoords="offset points",
-            fontsize=9,
+            fontsize=paper_of(axes).small,
         )
     return lines[:1]

@@ -2,20 +2,21 @@
 
 from collections.abc import Collection, Mapping
 from io import BytesIO
-from math import ceil
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from analysis.report.legend import LONG_HANDLE, add_legend
+from analysis.report.paper import PAPERS, POINTS_PER_INCH, Paper
+from analysis.report.pens import Look
 from analysis.report.style import save_figure, styled
 from analysis.sweeps.chart import BOUNDS, POINTS, Chart
 from analysis.sweeps.drawing.frame import frame
-from analysis.sweeps.drawing.marks import Look, Marks
-from analysis.sweeps.drawing.paper import PAPERS, POINTS_PER_INCH, Paper
+from analysis.sweeps.drawing.marks import Marks
 
 _ORDER = (
     *POINTS,
@@ -27,8 +28,6 @@ _ORDER = (
     *BOUNDS[::-1],
     "tolerance",
 )
-_HANDLE, _PAD, _GAP, _LEADING = 3.0, 0.5, 1.1, 0.3
-"""A legend's measures, in units of its font's size."""
 
 
 class ChartFigure(Figure):
@@ -59,7 +58,8 @@ def draw(chart: Chart, size: str = "screen") -> Figure:
         groups = {name: look for name, look in marks.groups.items() if name}
         key = dict(sorted(marks.key.items(), key=lambda entry: _rank(entry[0])))
         height = paper.height + marks.headroom + 1.3 * paper.small * len(title.splitlines())
-        height += _legend(figure, groups, "upper", paper) + _legend(figure, key, "lower", paper)
+        height += add_legend(figure, _handles(groups), paper, LONG_HANDLE)
+        height += add_legend(figure, _handles(key), paper, LONG_HANDLE / 2, "lower")
         upright = (each for each in axes.get_xticklabels() if each.get_rotation())
         height += max((paper.width_of(each.get_text()) for each in upright), default=0)
         figure.set_size_inches(paper.width / POINTS_PER_INCH, height / POINTS_PER_INCH)
@@ -73,8 +73,12 @@ def save(chart: Chart, folder: Path, formats: Collection[str], size: str = "scre
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{chart.name}.{suffix}" for suffix in formats]
     for path in paths:
-        save_figure(draw(chart, size), path, path.suffix[1:], 300 if size == "column" else 200)
+        save_figure(draw(chart, size), path, path.suffix[1:], PAPERS[size].dpi)
     return paths
+
+
+def _handles(looks: Mapping[str, Look]) -> list[Line2D]:
+    return [Line2D([], [], label=name, **look) for name, look in looks.items()]
 
 
 def _rank(name: str) -> int:
@@ -94,40 +98,3 @@ def _notes(axes: Axes, chart: Chart, paper: Paper) -> None:
             words: Look = {"ha": "left" if side > 0 else "right", "fontsize": paper.small}
             offset = (3 * side, -paper.small - 2 if up > 0.1 else 4)
             axes.annotate(text, (x, y), offset, textcoords="offset points", **words)
-
-
-def _legend(
-    figure: Figure, entries: Mapping[str, Look], edge: Literal["upper", "lower"], paper: Paper
-) -> float:
-    """Add one outside the axes, where it hides no data, in as few rows as fit. Gives its height."""
-    if not entries:
-        return 0
-    handle = _HANDLE if edge == "upper" else _HANDLE / 2
-    extra, room = (handle + _PAD + _GAP) * paper.small, paper.width - 6 + _GAP * paper.small
-    labels = [paper.wrapped(name, room - extra) for name in entries]
-    widths = [paper.width_of(label) + extra for label in labels]
-    counts = dict.fromkeys(ceil(len(labels) / rows) for rows in range(1, len(labels) + 1))
-    count = next((n for n in counts if sum(map(max, _columns(widths, n))) <= room), 1)
-    legend = figure.legend(
-        [Line2D([], [], **look) for look in entries.values()],
-        [" "] * len(labels),  # It would drop a label that starts with an underscore.
-        loc="outside upper center" if edge == "upper" else "outside lower center",
-        ncols=count,
-        handlelength=handle,
-        handletextpad=_PAD,
-        columnspacing=_GAP,
-        labelspacing=_LEADING,
-        borderpad=0.1,
-        borderaxespad=0.3,
-    )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
-    heights = [1.15 * (label.count("\n") + 1) + _LEADING for label in labels]
-    return paper.small * (max(map(sum, _columns(heights, count))) + 0.5)
-
-
-def _columns(sizes: list[float], count: int) -> list[list[float]]:
-    """A legend fills column by column, the first ones fullest."""
-    rows, fuller = divmod(len(sizes), count)
-    starts = [column * rows + min(column, fuller) for column in range(count + 1)]
-    return [sizes[starts[column] : starts[column + 1]] for column in range(count)]

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullLocator
 
+from analysis.report.paper import Paper
 from analysis.report.style import plain_numbers
 from analysis.sweeps.chart import BOUNDS, POINTS, Chart
-from analysis.sweeps.drawing.paper import Paper
 
 MARGIN = 0.06
 NEAR = 0.3
@@ -106,6 +106,8 @@ def _logarithmic(axes: Axes, axis: Axis, values: Sequence[float], whole: bool = 
 
 def _horizontal(axes: Axes, chart: Chart, paper: Paper) -> None:
     xs = [x for series in chart.series for x in series.xs if isfinite(x)] or [0]
+    for x in (x for series in chart.series for x in series.across if isfinite(x.half_width)):
+        xs += [max(x.low, x.value / 2), min(x.high, x.value * 1.5)]
     if chart.categories:
         axes.set_xlim(min(chart.ticks) - 0.5, max(chart.ticks) + 0.5)
         axes.grid(axis="x", visible=False)
@@ -116,7 +118,8 @@ def _horizontal(axes: Axes, chart: Chart, paper: Paper) -> None:
         _logarithmic(axes, axes.xaxis, xs, whole)
     else:
         digits = len(f"{max(map(abs, xs)):,.0f}")
-        bins = 8 if digits < 4 else 4 if digits < 9 else 2
+        bins = 5 if any(series.across for series in chart.series) else 8
+        bins = bins if digits < 4 else 4 if digits < 9 else 2
         axes.xaxis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole))
     axes.set_xlim(_padded(axes.xaxis, xs, 0.04))
     plain_numbers(axes.xaxis)

@@ -4,67 +4,19 @@ Each group has its own marker and dash. Markers are measured and a thick line is
 hairline only joins points that have no model, and a bound's teeth point to the side it allows.
 """
 
-from dataclasses import dataclass
 from itertools import pairwise
 from math import isfinite, nan
-from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.markers import TICKDOWN, TICKUP
 from matplotlib.transforms import ScaledTranslation
 
-from analysis.report.style import BLUE, GREEN, INK, ORANGE, PALE, PINK, RED
+from analysis.report.paper import POINTS_PER_INCH, Paper
+from analysis.report.pens import Look, Pen
+from analysis.report.style import BLUE, INK, PALE
 from analysis.statistics import Estimate
 from analysis.sweeps.chart import BOUNDS, POINTS, UNSTABLE, Chart, Series
-from analysis.sweeps.drawing.paper import POINTS_PER_INCH, Paper
-
-Look = dict[str, Any]
-"""The properties of a `Line2D`."""
 
 HAIR = 0.55
-# Their counts have no common factor, so no marker and dash meet twice in 110 groups.
-_MARKERS = "os^DvP*X<>p"
-_DASHES = (
-    *((), (4.5, 2), (1.2, 1.6), (6, 1.6, 1.2, 1.6), (9, 2.5), (4, 1.4, 1.2, 1.4, 1.2, 1.4)),
-    *((2.4, 1.4), (1.2, 4), (8, 1.6, 3, 1.6), (1.2, 1.2, 1.2, 4.5)),
-)
-_COLOURS = (BLUE, RED, GREEN, INK, PINK, ORANGE)
-_OPTICAL = {"s": 0.88, "D": 0.82, "*": 1.5, "P": 1.15, "X": 1.15}
-"""Evens out how large the markers seem."""
-_SIDES = {"upper bound": TICKDOWN, "lower bound": TICKUP}
-
-
-@dataclass(frozen=True)
-class Pen:
-    """How one group is drawn."""
-
-    colour: str
-    marker: str
-    dash: Any
-    paper: Paper
-
-    @classmethod
-    def nth(cls, index: int, paper: Paper) -> "Pen":
-        dash = _DASHES[index % len(_DASHES)]
-        colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
-        return cls(colour, marker, (0, dash) if dash else "-", paper)
-
-    def line(self, width: float | None = None) -> Look:
-        return {"color": self.colour, "linestyle": self.dash, "linewidth": width or self.paper.line}
-
-    def bound(self, source: str) -> Look:
-        teeth = {"marker": _SIDES[source], "markersize": 0.9 * self.paper.marker, "mew": 0.8}
-        return self.line(0.8) | teeth
-
-    def point(self, hollow: bool = False) -> Look:
-        size = self.paper.marker * _OPTICAL.get(self.marker, 1)
-        look = {"color": self.colour, "linestyle": "", "marker": self.marker, "markersize": size}
-        return look | {"mfc": "white" if hollow else self.colour, "mew": 0.8}
-
-    def sign(self, marker: str, size: float, width: float = 0.8) -> Look:
-        """A mark that is the same for every group, `size` times as large as a point."""
-        look = {"marker": marker, "markersize": size * self.paper.marker, "mew": width}
-        return self.point() | look | {"mfc": "none"}
 
 
 class Marks:
@@ -72,7 +24,10 @@ class Marks:
 
     def __init__(self, axes: Axes, chart: Chart, paper: Paper) -> None:
         self._axes, self._chart, self._paper = axes, chart, paper
-        self._pens = {group: Pen.nth(index, paper) for index, group in enumerate(chart.groups)}
+        self._pens = {
+            group: Pen.nth(chart.pens.get(group, index), paper)
+            for index, group in enumerate(chart.groups)
+        }
         self._plain = Pen(INK if len(self._pens) > 1 else BLUE, "o", "-", paper)
         self._ringed = bool(chart.figures("twin") and chart.figures("emulator"))
         self._measured = chart.figures("twin", "emulator")
@@ -156,6 +111,10 @@ class Marks:
             plain |= self._plain.line(HAIR)
         if series.known:
             self.key[series.source] = plain | (self._plain.sign("o", 2) if ringed else {})
+        for across, y in zip(series.across, series.ys, strict=False):
+            if isfinite(across.half_width + y.value):
+                bar: Look = pen.sign("|", 0.8) | {"linestyle": "-", "linewidth": 0.8}
+                self._axes.plot([across.low, across.high], [y.value] * 2, **bar)
         for x, y in zip(xs, series.ys, strict=True):
             if y is UNSTABLE:
                 self._unstable(x, pen)
@@ -201,7 +160,9 @@ class Marks:
         known = [x for s in lines for x, y in zip(s.xs, _values(s), strict=True) if isfinite(y)]
         first, last = min(known, default=nan), max(known, default=nan)
         points, path = zip(series.xs, _values(series), strict=True), list[tuple[float, float]]()
-        for start, end in () if self._chart.categories else pairwise(points):
+        for start, end in (
+            () if self._chart.categories or self._chart.scattered else pairwise(points)
+        ):
             if isfinite(start[1] + end[1]) and not first <= start[0] <= end[0] <= last:
                 path += [end] if path[-1:] == [start] else [(nan, nan), start, end]
         return path

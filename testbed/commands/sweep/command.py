@@ -12,6 +12,7 @@ from analysis.capacity import Fleet
 from analysis.results.metrics import CHANGE
 from analysis.results.summary import Figure
 from analysis.results.sweep import Replication
+from analysis.sweeps.names import Labels, named
 from analysis.sweeps.pooling import FINAL
 from analysis.sweeps.table import label
 from analysis.sweeps.view import known_metric
@@ -20,7 +21,13 @@ from testbed.commands.sweep.functions import Metrics, digests, split_metrics
 from testbed.commands.sweep.grid import Grid, load_grid
 from testbed.commands.sweep.news import news
 from testbed.commands.sweep.reopen import reopen, sweep_folder
-from testbed.commands.sweep.results import SweepResult, check_view, with_plots, write_results
+from testbed.commands.sweep.results import (
+    SweepResult,
+    check_view,
+    with_labels,
+    with_plots,
+    write_results,
+)
 from testbed.commands.sweep.store import Slot, Store, open_folder
 from testbed.engines.emulator.cluster.instance import ray_instance
 from testbed.folder.recorder import exclusive
@@ -48,6 +55,7 @@ def sweep(
     size: str | None = None,
     log: str | None = None,
     keep_tables: bool = False,
+    labels: Labels | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> SweepResult:
     """Run a sweep, or a scenario over the values that `vary` gives its keys.
@@ -61,7 +69,8 @@ def sweep(
     or in `out`. `plots` are formats, by default svg. `size` is "screen" or "column", and `log` is
     "auto", "x", "y", "xy" or "none". `metric` is what `progress` hears, and gets a chart. It
     may be a function of a run's tables `jobs` and `copies`, or a dict of them by name. With a
-    `baseline`, each figure's change against it is a metric too, as in `p99_change`.
+    `baseline`, each figure's change against it is a metric too, as in `p99_change`. `labels`
+    name the values of keys in the plots, as in {"policy.d": ["no copies", "two copies"]}.
 
     Twin points are Ray tasks of one CPU each. The rows of trace files and the code of a custom
     policy travel with the task, and the figures come back through Ray. Emulated points run one at
@@ -83,10 +92,12 @@ def sweep(
                 f"{finished_in} is a sweep's folder, so it is only drawn again; to run more, "
                 f"repeat the command that began it with --out {finished_in}"
             )
-        result = reopen(finished_in, asked, _note)
+        result = with_labels(reopen(finished_in, asked, _note), labels)
         return with_plots(result, finished_in if out is None else user_path(out))
     grid = load_grid(source, vary, overrides, replications, engine)
-    view = replace(grid.view, own=tuple(functions)).changed(asked)
+    view = (
+        replace(grid.view, own=tuple(functions)).changed(asked).with_names(named(labels, grid.vary))
+    )
     view = view.with_changes() if grid.has_baseline else view
     if not grid.has_baseline and (changes := [m for m in view.metrics if m.endswith(CHANGE)]):
         raise InputError(f"metric: {changes[0]} is against a baseline; name one with --baseline")

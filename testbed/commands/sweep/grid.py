@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from analysis.sweeps.names import Names, named
 from analysis.sweeps.table import cell, label
 from analysis.sweeps.view import OPTIONS, View
 from configs import FOLDER
@@ -33,6 +34,7 @@ KEYS = (
     "replications",
     "engine",
     "baseline",
+    "labels",
     *OPTIONS,
 )
 ENGINES = {"twin": "twin", "simulate": "twin", "emulator": "emulator", "run": "emulator"}
@@ -101,7 +103,7 @@ def load_grid(
         count = _replications(data.get("replications", 1) if replications is None else replications)
         _check_size(values, count)
         chosen = _engine(data.get("engine", "twin") if engine is None else engine)
-        view = View().changed(data)
+        view = View(names=_names(data) if "labels" in data else {}).changed(data)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     base = data["scenario"]
@@ -176,6 +178,12 @@ def _values(key: str, given: Any) -> list[Any]:
         shown = withheld(f"{key}: {twice}")
         raise InputError(f"vary {shown} is there twice; use replications to repeat a point")
     return values
+
+
+def _names(data: Mapping[str, Any]) -> Names:
+    """A file's labels are for its own values, whichever of them the arguments keep."""
+    vary = _section(data.get("vary"), "vary")
+    return named(data["labels"], {key: _values(key, given) for key, given in vary.items()})
 
 
 def _replications(given: Any) -> int:

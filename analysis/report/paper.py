@@ -1,4 +1,4 @@
-"""The sizes that a chart comes in, and how much text fits across them."""
+"""The sizes that a figure comes in, and how much text fits across them."""
 
 from dataclasses import dataclass
 from textwrap import fill
@@ -6,8 +6,6 @@ from typing import Any
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
-
-from analysis.report.style import WIDTH
 
 POINTS_PER_INCH = 72
 
@@ -23,6 +21,7 @@ class Paper:
     """Of the axes' labels. All other text is `small`."""
     marker: float
     line: float
+    dpi: int
 
     @property
     def small(self) -> float:
@@ -59,6 +58,6 @@ class Paper:
 
 
 PAPERS = {
-    "screen": Paper(WIDTH * POINTS_PER_INCH, 225, font=10, marker=5.5, line=1.7),
-    "column": Paper(3.3 * POINTS_PER_INCH, 158, font=8, marker=4.2, line=1.3),
+    "screen": Paper(5 * POINTS_PER_INCH, 225, font=10, marker=5.5, line=1.7, dpi=200),
+    "column": Paper(3.3 * POINTS_PER_INCH, 158, font=8, marker=4.2, line=1.3, dpi=300),
 }
