@@ -30,11 +30,6 @@ def command(
         list[str] | None,
         Option("--plots", metavar="svg|pdf|png", help="Also save each plot as a file. Repeatable."),
     ] = None,
-    size: SizeOption = None,
-    labels: Annotated[
-        list[str] | None,
-        Option("--label", metavar="NAME", help="A compared run's name. One for each, in order."),
-    ] = None,
     as_json: JsonOption = False,
     policy_files: PolicyFileOption = None,
     verbose: VerboseOption = False,
@@ -46,6 +41,11 @@ def command(
             metavar="SHARE",
             help="Exit with 1 if a run is surely worse than the first by more than this, as 10%.",
         ),
+    ] = None,
+    size: SizeOption = None,
+    labels: Annotated[
+        list[str] | None,
+        Option("--label", metavar="NAME", help="A compared run's name. One for each, in order."),
     ] = None,
 ) -> None:
     """Redraw a run's report, rebuild a killed run, or compare runs."""

@@ -79,10 +79,10 @@ def report(
 ) -> Report:
     """Write the report of a run folder, or a page that compares several with the first.
 
-    A killed run is rebuilt first. `out` names the page, by default report.html in the run folder
-    or comparison.html in the working one. `plots` is any of "svg", "pdf" and "png", to save each
-    plot too, at a `size` of "screen" or "column". `labels` name the runs that are compared.
-    With a `margin`, such as 0.1 or "10%", `regressions` says what is surely worse by more.
+    A killed run is rebuilt first. `out` names the page, by default report.html in the run folder or
+    comparison.html in the working one. `plots` is any of "svg", "pdf" and "png", to save each plot
+    too, at a `size` of "screen" or "column". `labels` name the runs that are compared. With a
+    `margin`, such as 0.1 or "10%", `regressions` says what is surely worse by more.
     """
     kinds = _plot_kinds(plots)
     if not folders:
@@ -171,7 +171,7 @@ def _labels(given: Sequence[str], folders: int) -> list[str]:
         raise InputError("labels: they name the runs of a comparison, so name a second folder")
     if names and not len(names) == len(set(names) - {""}) == folders:
         raise InputError(
-            f"labels: got {names}; give each of the {folders} folders a --label of its own, in order"
+            f"labels: got {names}; give each of the {folders} folders its own --label, in order"
         )
     return names
 

@@ -108,7 +108,7 @@ def test_other_jobs_are_not_paired(make_run, primaries, unstable, tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"plots": "gif"}, "svg or pdf"), ({"out": "summary.json"}, r"end its name with \.html")],
+    [({"plots": "gif"}, "svg, pdf or png"), ({"out": "summary.json"}, r"end its name with \.html")],
 )
 def test_bad_options_are_refused(primaries, options, message):
     with pytest.raises(InputError, match=message):

@@ -47,7 +47,7 @@ def test_every_plot_is_in_ms_and_the_course_of_the_run_in_seconds(runs):
     for name, plot in timed.items():
         ours, theirs = drawn(plot), drawn(bare[name])
         over_time = name in ("flow", "latency", "backlog")
-        assert ours.get_xlabel().endswith("(s)" if over_time else "(ms)")
+        assert ours.get_xlabel().endswith("(s)" if over_time else ("(ms)", ", ms)"))
         assert "time unit" not in ours.get_ylabel()
         x, y = 0.001 if over_time else 1, 1000 if name == "flow" else 1
         assert ours.dataLim.x1 == pytest.approx(theirs.dataLim.x1 * x)

@@ -65,7 +65,7 @@ def test_a_series_looks_the_same_on_any_page(seven):
 
 
 def test_nine_series_are_shared_evenly(tmp_path):
-    nine = sweep(tmp_path / "nine", {LOAD: [0.05, 0.1], "seed": list(range(9))})
+    nine = sweep(tmp_path / "nine", {LOAD: [0.05, 0.1], "policy.d": list(range(1, 10))})
     assert [len(page) for page in nine._curves.pages] == [5, 4]
 
 
@@ -123,3 +123,9 @@ def test_an_unstable_point_has_no_cost_and_is_counted(tmp_path):
     assert [isfinite(line.get_xdata()[0]) for line in axes.lines if line.get_zorder() == 3] == [
         True
     ]
+
+
+def test_names_stay_with_their_values_when_a_sweep_is_extended(tmp_path):
+    sweep(tmp_path / "out", {LOAD: [0.05, 0.1], "policy.d": [1, 3]}, labels={"policy.d": "a,c"})
+    more = sweep(tmp_path / "out", {LOAD: [0.05, 0.1], "policy.d": [1, 2, 3]})
+    assert legend(more.figure()) == ["a", "d = 2", "c"]
