@@ -31,6 +31,7 @@ HOT = [
     "dispatcher/core.py",
     "dispatcher/health.py",
     "dispatcher/silence.py",
+    "dispatcher/inquiries.py",
     "dispatcher/timers.py",
     "dispatcher/context.py",
     "dispatcher/budgets.py",

@@ -60,7 +60,7 @@ class Attempts:
 
 
 class Watcher:
-    """Follows the servers' health beside the core. See `dispatcher.health` and `.silence`."""
+    """Follows the servers beside the core. See `dispatcher.health`, `.silence`, `.inquiries`."""
 
     def __init__(self, dispatcher: "Dispatcher") -> None:
         self.dispatcher = dispatcher
@@ -68,7 +68,11 @@ class Watcher:
         self.endless = False  # it always has an alarm, so that is no sign of progress
 
     def hear(self, message: Message) -> None:
-        """The answer to a health check has come, or word of a swallowed copy."""
+        """The answer to a health check or an inquiry has come, or word of a swallowed copy."""
+
+    def unanswered(self, servers: range) -> list[Message]:
+        """Its probes to these servers that jobs may be waiting for."""
+        return []
 
     def counted(self, job: Job, copy: Copy) -> None:
         """A copy's outcome is known, and is about to count for its job."""
@@ -98,6 +102,7 @@ class Dispatcher:
         needed: int,
         probes: bool,
         cancels: bool,
+        cancels_on_start: bool,
         hangs_up: bool,
         charges_everyone: bool,
         round_trip: float,
@@ -107,10 +112,11 @@ class Dispatcher:
         beside: "Dispatcher | None" = None,
     ) -> None:
         """One that runs `beside` another in a process shares its jobs, outbox and trace."""
-        self._policy = policy
+        self.policy = policy
         self._needed = needed
         self._probes = probes
         self._cancels = cancels
+        self._cancels_on_start = cancels_on_start
         self._charges_everyone = charges_everyone
         self._round_trip = round_trip
         self._maker = maker
@@ -138,6 +144,7 @@ class Dispatcher:
         *,
         place: Callable[[Job, list[int]], list[int]],
         priority: Callable[[Job, int], int] | None,
+        on_copy_start: Callable[[Job, Copy], Any] | None,
         on_copy_end: Callable[[Job, Copy], Any] | None,
         on_job_end: Callable[[Job], Any] | None,
         on_queue_change: Callable[[int, int], Any] | None,
@@ -148,6 +155,7 @@ class Dispatcher:
         """Take the policy's hooks. Only an `active` policy does anything once it has placed."""
         self._place = place
         self._priority = priority
+        self._on_copy_start = on_copy_start
         self._on_copy_end = on_copy_end
         self._on_job_end = on_job_end
         self._on_queue_change = on_queue_change
@@ -321,7 +329,16 @@ class Dispatcher:
         restarts = restarts and not any(self.unheard)
         if any(n if restarts else n % DOWN for n in self.queues()):
             return False
+        if any(w.unanswered(range(len(self.lengths))) for w in self._watchers):
+            return False
         return all(part.answers is None for part in self.jobs.parts())
+
+    def unanswered(self, servers: range) -> list[Message]:
+        """The copies and probes that these servers still owe an answer to."""
+        owed = self.jobs.unanswered(servers)
+        for watcher in self._watchers:
+            owed += watcher.unanswered(servers)
+        return owed
 
     def end_standstill(self) -> bool:
         """Give up the jobs that silent servers hold up. False if none does."""
@@ -344,7 +361,7 @@ class Dispatcher:
         """The error for a run that can't end."""
         waiting = [f"job {job.number} still waits, and " for job in self.jobs.listed()[:1]]
         return InputError(
-            f"policy '{self._policy}': {''.join(waiting)}{why}; send every copy that place() or "
+            f"policy '{self.policy}': {''.join(waiting)}{why}; send every copy that place() or "
             "hold() held back, or give it up with hold(job, 0)"
         )
 
@@ -419,13 +436,15 @@ class Dispatcher:
 
     def _count_start(self, start: Start, now: float) -> None:
         job = self.jobs.holder(start.job, start.index)
-        if job.started < self._needed:
+        if self._cancels_on_start and job.started < self._needed:
             copy = job.copy(start.index)
             copy.started = True
             job.started += 1
             if job.started == self._needed:
                 job.start = copy.planned + start.elapsed
                 self._cancel_rest(job, job.start, False, now)
+        if self._on_copy_start is not None:
+            self._on_copy_start(job, job.copy(start.index))
 
     def _take_back(self, copy: Copy, now: float) -> None:
         job = self.jobs.holder(copy.job, copy.index)
@@ -447,7 +466,7 @@ class Dispatcher:
         if job.out > 0 or job.held > 0 or job.settled or not job.decided or job.answers is not None:
             return
         job.settled = True
-        job.state = None  # It may refer to the job, and no collector runs.
+        job.state = job.known = None  # They may refer to the job, and no collector runs.
         if job.attempt_index < 0:
             self.jobs.remove(job)
         else:

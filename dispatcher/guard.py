@@ -9,11 +9,13 @@ from typing import Any
 
 from dispatcher.context import Context
 from dispatcher.job import Job
+from dispatcher.known import copy_of, job_of
 from dispatcher.mistakes import brief, failure, mistake
 from dispatcher.policies import Policy
+from servers.messages import Copy
 from workloads.errors import InputError
 
-HOOKS = ("place", "priority", "on_copy_end", "on_job_end", "on_queue_change")
+HOOKS = ("place", "priority", "on_copy_start", "on_copy_end", "on_job_end", "on_queue_change")
 """What the dispatcher calls during a run."""
 _PRIORITIES = 2**31 - 1
 
@@ -34,12 +36,54 @@ def warn_of_misspelt_hooks(kind: str, cls: type) -> None:
             )
 
 
+def _is_built_in(method: Any) -> bool:
+    """A policy that derives from a built-in one inherits hooks that need the core's own jobs."""
+    return type(getattr(method, "__self__", None)).__module__.startswith("dispatcher.policies.")
+
+
+def _as_known(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A job comes first if at all, and a copy after its job."""
+    if not arguments or type(arguments[0]) is not Job:
+        return arguments
+    job = job_of(arguments[0])
+    if len(arguments) == 1:
+        return (job,)
+    other = arguments[1]
+    return job, copy_of(job, other) if type(other) is Copy else other
+
+
 class Guard:
     """Wraps the methods of one run's policy. Every mistake becomes an InputError."""
 
     def __init__(self, policy: Policy) -> None:
         self._policy = policy
         self._fewest = 0 if policy.holds_back() else policy.copies_needed()
+
+    def start(self, context: Context) -> object:
+        """Call `on_start`, and refuse what it sets up too late to take effect."""
+        policy = self._policy
+        before = getattr(policy, "needed", None)
+        delegate = self.call(policy.on_start, "on_start")(context)
+        needed = whole(getattr(policy, "needed", None))
+        if (
+            needed not in (None, whole(before))
+            and type(policy).copies_needed is Policy.copies_needed
+        ):
+            raise self._mistake(
+                "on_start() sets 'needed', but the number of copies that must complete is fixed "
+                "before a run; make it a field, as in needed: int = 2, or rename it"
+            )
+        if (
+            delegate is not policy
+            and hasattr(delegate, "on_copy_start")
+            and not policy.hears_starts()
+        ):
+            raise self._mistake(
+                "servers report starts only if the policy's own class has on_copy_start(); add "
+                "one there, which may be empty"
+            )
+        warn_of_misspelt_hooks(policy.kind, type(delegate))
+        return delegate
 
     def hook(self, name: str, method: Callable[..., Any], context: Context) -> Callable[..., Any]:
         """One of `HOOKS`."""
@@ -48,11 +92,12 @@ class Guard:
         return self._priority(method) if name == "priority" else self.call(method, name)
 
     def call(self, method: Callable[..., Any], name: str = "") -> Callable[..., Any]:
-        """A hook or a timer's callback."""
+        """A hook or a callback."""
+        trusted = _is_built_in(method)
 
         def guarded(*arguments: Any) -> Any:
             try:
-                return method(*arguments)
+                return method(*(arguments if trusted else _as_known(arguments)))
             except BaseException as error:  # the user's code may raise anything, or exit
                 raise self._raised(method, name, arguments, error) from error
 
@@ -62,10 +107,11 @@ class Guard:
         self, method: Callable[..., Any], context: Context
     ) -> Callable[[Job, Sequence[int]], list[int]]:
         """`place`, whose answer the dispatcher relies on."""
+        trusted = _is_built_in(method)
 
         def guarded(job: Job, lengths: Sequence[int]) -> list[int]:
             try:
-                answer = method(job, lengths)
+                answer = method(job if trusted else job_of(job), lengths)
                 listed: list[Any] = [None]
                 if isinstance(answer, Iterable):  # It may never end, and one too many tells.
                     listed = list(islice(answer, context.most_copies(job) + 1))

@@ -24,7 +24,7 @@ CAUSES: Final = ("", "error", "crash", "rejected", "timeout", "deadline")
 
 @final
 class Job:
-    """Public, as `testbed.Job`. `docs/own-policy.md` lists what a policy may read."""
+    """Built-in policies get this very object, and a user's gets a `dispatcher.known.Job`."""
 
     # fmt: off
     __slots__ = (  # noqa: RUF023
@@ -32,7 +32,7 @@ class Job:
         "row", "dispatched", "sent", "first", "last", "held", "out", "pending", "started",
         "start", "succeeded", "cause", "decided", "completed", "done", "settled", "state",
         "answers", "attempts", "attempt_index", "dispatcher", "expires", "offset", "width",
-        "placed", "used", "holds_for_failure",
+        "placed", "used", "holds_for_failure", "known",
     )
     # fmt: on
 
@@ -78,6 +78,7 @@ class Job:
         self.done = False  # decided, or its further copies were called off
         self.settled = False
         self.state: Any = None  # the policy's own
+        self.known: Any = None  # what a user's policy gets in its place
         self.answers: dict[int, int] | None = None  # queue lengths, while probes are out
         # With retries or fan-out, a job's attempts have the copies. See `dispatcher.client`.
         self.attempts: dict[int, Job] | None = None  # by `attempt_index`

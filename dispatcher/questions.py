@@ -77,6 +77,7 @@ _QUESTIONS: dict[str, Callable[..., Any]] = {
     "check": lambda answer, system: None,
     "holds_back": bool,
     "has_priorities": bool,
+    "hears_starts": bool,
 }
 """Each takes a method's answer and its arguments, and gives the answer as it may be relied on."""
 
@@ -114,5 +115,7 @@ def guard_questions(cls: type[Policy]) -> None:
     for name in _QUESTIONS:
         owner = next(base for base in cls.__mro__ if name in vars(base))
         member = getattr_static(cls, name)
-        if not (isinstance(member, _Guarded) or (issubclass(owner, Policy) and owner.built_in())):
+        # The built-in `copies_needed` passes on the user's field.
+        trusted = issubclass(owner, Policy) and owner.built_in() and name != "copies_needed"
+        if not (isinstance(member, _Guarded) or trusted):
             setattr(cls, name, _Guarded(name, member))

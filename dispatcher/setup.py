@@ -11,9 +11,10 @@ from dispatcher.context import Context
 from dispatcher.copy_maker import CopyMaker
 from dispatcher.core import Dispatcher, Watcher
 from dispatcher.feed import Layout
-from dispatcher.guard import HOOKS, Guard, warn_of_misspelt_hooks
+from dispatcher.guard import HOOKS, Guard
 from dispatcher.health import Checks, Drains, Ejection
 from dispatcher.health_schema import Health
+from dispatcher.inquiries import Inquiries
 from dispatcher.policies import Policy
 from dispatcher.roster import Roster
 from dispatcher.silence import Silence
@@ -36,6 +37,7 @@ def recipe(system: System, seed: int) -> Callable[..., Dispatcher]:
         needed=int(policy.copies_needed()),
         probes=policy.view == "probe",
         cancels=system.cancellation.when != "never",
+        cancels_on_start=system.cancellation.when == "start",
         hangs_up=system.cancellation.hangs_up,
         charges_everyone=system.cancellation.charge == "everyone",
         round_trip=2 * system.network.delay,
@@ -129,20 +131,19 @@ def _build(
     dispatcher, policy = core(maker=maker(), roster=own_roster, beside=beside), template.fresh()
     guard = None if policy.built_in() else Guard(policy)
     most = [int(policy.most_copies(len(pool))) for pool in pools]
-    context = Context(
-        dispatcher, pools, most, slots, stream(seed, "policy", index), guard.call if guard else None
-    )
-    delegate = (guard.call(policy.on_start, "on_start") if guard else policy.on_start)(context)
+    may_probe = guard and type(policy).on_start is not Policy.on_start
+    inquiries = Inquiries(dispatcher, index) if may_probe else None
+    rng = stream(seed, "policy", index)
+    context = Context(dispatcher, pools, most, slots, rng, guard.call if guard else None, inquiries)
+    delegate = guard.start(context) if guard else policy.on_start(context)
     hooks = {name: _hook(name, delegate, policy) for name in HOOKS}
     if guard:
-        warn_of_misspelt_hooks(policy.kind, type(delegate))
         hooks = {name: hook and guard.hook(name, hook, context) for name, hook in hooks.items()}
     listens = any(hook for name, hook in hooks.items() if name.startswith("on_"))
     attempts = client(dispatcher) if client else None
     active = listens or policy.holds_back()
-    dispatcher.attach(
-        **hooks, active=active, attempts=attempts, watchers=watchers(dispatcher, index)
-    )
+    watching = watchers(dispatcher, index) + ([inquiries] if inquiries else [])
+    dispatcher.attach(**hooks, active=active, attempts=attempts, watchers=watching)
     return dispatcher
 
 

@@ -211,6 +211,11 @@ class System(Section):
         )
 
     @property
+    def reports_starts(self) -> bool:
+        """Whether servers tell the dispatcher when a copy enters service."""
+        return self.cancellation.when == "start" or self.policy.hears_starts()
+
+    @property
     def attempts(self) -> int:
         """How often it may ask each."""
         return self.retry.attempts if self.retry else 1

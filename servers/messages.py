@@ -14,6 +14,10 @@ ROUNDING: Final = 1e-13
 MAX_COPIES: Final = 1024
 DOWN: Final = 1 << 29
 """The queue length of a server that is down, so that any policy that looks avoids it."""
+INQUIRY: Final = -1
+"""The `index` of a probe that a policy sent of its own accord."""
+UNANSWERED: Final = -1
+"""The length that a silent server gives such a probe. See `dispatcher.inquiries`."""
 
 # How a copy or a job ended. Plain integers, since they are packed into frames and rows.
 UNFINISHED: Final = 0
@@ -140,7 +144,7 @@ class Cancel(Message):
 class Probe(Message):
     """A question about the queue's length, for the job's attempt whose first copy has `index`.
 
-    With a `job` below 0 it is a health check.
+    With a `job` below 0 it is a health check, or an `INQUIRY`.
     """
 
     __slots__ = ("index", "job")

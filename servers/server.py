@@ -22,11 +22,13 @@ from servers.messages import (
     COMPLETED,
     DOWN,
     FAILED,
+    INQUIRY,
     LOST,
     NEVER,
     REJECTED,
     ROUNDING,
     SILENT,
+    UNANSWERED,
     UNFINISHED,
     UNSET,
     Cancel,
@@ -93,9 +95,11 @@ class Server:
         elif isinstance(message, Cancel):
             self._cancel(message, now)
         elif isinstance(message, Probe):
-            if self._down and self._way == SILENT and message.job < 0:
-                return
             length = DOWN if self._down else self._held
+            if self._down and self._way == SILENT and message.job < 0:
+                if message.index != INQUIRY:
+                    return
+                length = UNANSWERED
             self._outbox.append(Length(self.number, message.job, length, message.index))
 
     def wake(self, now: float) -> None:

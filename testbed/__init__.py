@@ -36,7 +36,7 @@ _HOMES = {
     "Context": "dispatcher.context",
     "InputError": "workloads.errors",
     "Interrupted": "testbed.folder.result",
-    "Job": "dispatcher.job",
+    "Job": "dispatcher.known",
     "Policy": "dispatcher.policies",
     "Result": "testbed.folder.result",
     "RunError": "testbed.errors",

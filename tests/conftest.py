@@ -88,8 +88,7 @@ def play(scenario):
 
     def run(overrides, jobs, sizes=None, pools=None, noise=None):
         system = scenario(overrides)
-        starts = system.cancellation.when == "start"
-        rack = system.servers.rack(range(system.servers.count), 1, starts)
+        rack = system.servers.rack(range(system.servers.count), 1, system.reports_starts)
         stepper = Stepper([recipe(system, system.seed)()], rack, system.network.delay, noise)
         for number, (arrival, candidates, draws) in enumerate(jobs):
             size, pool = sizes[number] if sizes else 1.0, pools[number] if pools else 0

@@ -6,6 +6,7 @@ from typing import final
 
 from dispatcher.context import Context
 from dispatcher.job import Job
+from servers.messages import Copy
 
 
 @final
@@ -69,7 +70,8 @@ class CentralLine:
         if self._context.avoids(job, server):
             others = [each for each in pool.idle if not self._context.avoids(job, each)]
             server = others[0] if others else server
-        server = self._context.send(job, server).server
+        copy: Copy = self._context.send(job, server)
+        server = copy.server
         for pool in self._pools_of[server]:
             pool.idle.pop(server, None)
             if self._context.is_idle(server):

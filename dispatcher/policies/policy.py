@@ -110,6 +110,9 @@ class Policy(Section):
         """The priority of a job's copy number `index`. A lower number preempts a higher one."""
         return 0
 
+    def on_copy_start(self, job: Job, copy: Copy) -> None:
+        """News has come that a copy entered service for the first time."""
+
     def on_copy_end(self, job: Job, copy: Copy) -> None:
         """News of a copy's end has come. A job that this leaves short fails after the call."""
 
@@ -120,8 +123,9 @@ class Policy(Section):
         """A server's queue got shorter, or the server went down or came back."""
 
     def copies_needed(self) -> int:
-        """How many copies must complete."""
-        return 1
+        """How many copies must complete: the field `needed`, if the policy has one."""
+        needed: int = getattr(self, "needed", 1)
+        return 1 if callable(needed) else needed
 
     def looks(self, pool: int) -> int:
         """How many candidates a job gets from a pool of this size."""
@@ -156,6 +160,11 @@ class Policy(Section):
     def has_priorities(cls) -> bool:
         """Whether some copies may preempt others."""
         return cls.priority is not Policy.priority
+
+    @classmethod
+    def hears_starts(cls) -> bool:
+        """Whether servers must report each start, which takes a message."""
+        return cls.on_copy_start is not Policy.on_copy_start
 
     @classmethod
     def built_in(cls) -> bool:

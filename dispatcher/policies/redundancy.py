@@ -44,9 +44,6 @@ class RedundancyD(Policy):
             return job.candidates
         return job.candidates[: int(self.d + job.chance)]
 
-    def copies_needed(self) -> int:
-        return self.needed
-
     def traits(self) -> Traits:
         return Traits(blind=True, stateless=True, in_order=True)
 

@@ -205,7 +205,7 @@ def _invitations(actors: list[Any]) -> list[Invitation]:
 
 
 def _rack(scenario: Scenario, share: range) -> Callable[[], object]:
-    servers, reports_start = scenario.servers, scenario.cancellation.when == "start"
+    servers, reports_start = scenario.servers, scenario.reports_starts
     real, rate = servers.work.real, scenario.rate
     return partial(servers.rack, share, scenario.seed, reports_start, real=real, rate=rate)
 

@@ -21,7 +21,7 @@ def assemble(system: System, seed: int, noise: Noise | None = None) -> Stepper:
     rack = system.servers.rack(
         range(system.servers.count),
         seed,
-        reports_start=system.cancellation.when == "start",
+        reports_start=system.reports_starts,
         overshoot=noise.timer if noise else None,
         rate=system.rate,
     )

@@ -48,6 +48,7 @@ class Stepper:
                 dispatcher.share(instants)
             for server in rack.servers:
                 server.share(instants)
+        self._post()  # A policy may probe as the run begins.
 
     def play(self, jobs: list[Job]) -> None:
         """Run until the last of these jobs has arrived."""

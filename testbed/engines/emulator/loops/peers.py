@@ -133,7 +133,7 @@ class Peers:
         del self.live[peer.link.fd]
         peer.link.close()
         # What is still in the outbox counts as unanswered too, and must bounce only once.
-        owed = dispatcher.jobs.unanswered(peer.servers)
+        owed = dispatcher.unanswered(peer.servers)
         dispatcher.outbox[:] = [m for m in dispatcher.outbox if m.server not in peer.servers]
         for server in peer.servers:
             dispatcher.receive(Outage(server, True), now)
