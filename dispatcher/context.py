@@ -16,8 +16,15 @@ def _whole(number: Any) -> int:
     return number if isinstance(number, int) else index(number)
 
 
+def _behind(part: Any, kind: Any) -> Any:
+    """The core's object, for what a user's policy has handed back as a `kind`."""
+    if type(part) is not kind:
+        raise ValueError(f"expected a {kind.__name__.lower()}, not {repr(part)[:100]}")
+    return part._whole
+
+
 def _job(job: Any) -> Job:
-    return job if isinstance(job, Job) else known.behind(job, known.Job)
+    return job if isinstance(job, Job) else _behind(job, known.Job)
 
 
 @final
@@ -95,7 +102,7 @@ class Context:
 
     def cancel(self, copy: Any) -> None:
         """Cancel a copy, unless it has ended. A job with no copy left, and none held, fails."""
-        self._dispatcher.cancel(copy if isinstance(copy, Copy) else known.behind(copy, known.Copy))
+        self._dispatcher.cancel(copy if isinstance(copy, Copy) else _behind(copy, known.Copy))
 
     def hold(self, job: Any, copies: Any) -> None:
         """Say how many more copies the job may get, so that it doesn't fail while it waits.

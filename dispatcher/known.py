@@ -4,83 +4,93 @@ The core's own objects hold every draw, and in the twin the servers write on tho
 policy that read them would see the future, and would see more in the twin than in the emulator.
 """
 
+from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, final
 
 import dispatcher.job
 import servers.messages
 
-_STAMPS = ("received", "start", "end", "cancel_received", "released", "preemptions", "outcome")
-
 
 class HiddenError(ValueError):
     """No AttributeError, which `getattr` with a default would swallow."""
 
 
-def _passed_on(*names: str) -> Any:
-    """A class decorator: these can be read at any time."""
+def _showing(whole: type, names: str) -> Any:
+    """A class decorator. These names of `whole` can be read at any time, and its others never.
+
+    As properties, since a `__getattr__` would slow every reading down.
+    """
 
     def decorate(cls: type) -> type:
-        for name in names:
+        for name in names.split():
             setattr(cls, name, property(attrgetter(f"_whole.{name}")))
+        for name in dir(whole):
+            if not (name.startswith("_") or hasattr(cls, name)):
+                setattr(cls, name, _hidden(f"{cls.__name__.lower()}.{name}"))
         return cls
 
     return decorate
 
 
-class _Part:
-    """Shows a part of one of the core's objects."""
-
-    __slots__ = ("_whole",)
-
-    def __init__(self, whole: Any) -> None:
-        self._whole = whole
-
-    def __getattr__(self, name: str) -> Any:
-        word = type(self).__name__.lower()
-        if name.startswith("_") or not hasattr(self._whole, name):
-            raise AttributeError(f"a {word} has no '{name}'; docs/own-policy.md lists what it has")
+def _hidden(name: str) -> property:
+    def read(_: object) -> None:
         raise HiddenError(
-            f"{word}.{name} is hidden from policies, which get only what a real dispatcher knows; "
+            f"{name} is hidden from policies, which get only what a real dispatcher knows; "
             "docs/own-policy.md lists that"
         )
 
+    return property(read)
+
+
+def _once(name: str, known: Callable[[Any], bool], when: str) -> property:
+    def read(copy: "Copy") -> Any:
+        if not known(copy._whole):
+            raise HiddenError(f"a real dispatcher can't know copy.{name} until {when}")
+        return getattr(copy._whole, name)
+
+    return property(read)
+
+
+def _stamp(name: str, hint: str = "") -> property:
+    return _once(name, attrgetter("back"), f"it is back; see copy.back{hint}")
+
 
 @final
-@_passed_on("server", "job", "index", "priority", "sent", "cancel_sent", "status", "back")
-class Copy(_Part):
+@_showing(servers.messages.Copy, "server job index priority sent cancel_sent status back")
+class Copy:
     """What its server did with it is known once the server has said so."""
 
-    __slots__ = ()
+    __slots__ = ("_whole",)
 
-    def __getattr__(self, name: str) -> Any:
-        if name == "served":
-            known, when = self._whole.counted, "it has ended; see copy.status"
-        elif name == "runtime":
-            known, when = self.status == "completed", "it has completed"
-        elif name in _STAMPS:
-            known, when = self.back, "it is back; see copy.back"
-        elif name == "started":
-            raise HiddenError("copy.started is hidden from policies; use on_copy_start(job, copy)")
-        else:
-            return super().__getattr__(name)
-        if not known:
-            hint = ", or hear of starts in on_copy_start(job, copy)" if name == "start" else ""
-            raise HiddenError(f"a real dispatcher can't know copy.{name} until {when}{hint}")
-        return getattr(self._whole, name)
+    served = _once("served", attrgetter("counted"), "it has ended; see copy.status")
+    runtime = _once("runtime", lambda copy: copy.status == "completed", "it has completed")
+    received = _stamp("received")
+    start = _stamp("start", ", or hear of starts in on_copy_start(job, copy)")
+    end = _stamp("end")
+    cancel_received = _stamp("cancel_received")
+    released = _stamp("released")
+    preemptions = _stamp("preemptions")
+    outcome = _stamp("outcome")
+
+    def __init__(self, whole: servers.messages.Copy) -> None:
+        self._whole = whole
 
     def __repr__(self) -> str:
-        return f"<copy {self.index} of job {self.job}, at server {self.server}: {self.status}>"
+        copy = self._whole
+        return f"<copy {copy.index} of job {copy.job}, at server {copy.server}: {copy.status}>"
 
 
 @final
-@_passed_on("number", "arrival", "size", "job_class", "pool", "candidates", "chance")
-@_passed_on("sent", "pending", "held", "succeeded", "done", "decided", "completed", "timed_out")
-@_passed_on("dispatcher", "dispatched", "attempt_index", "place")
-class Job(_Part):
+@_showing(
+    dispatcher.job.Job,
+    "number arrival size job_class pool candidates chance sent pending held succeeded done decided "
+    "completed timed_out dispatcher dispatched attempt_index place",
+)
+class Job:
     """Public, as `testbed.Job`. `docs/own-policy.md` says what each name means."""
 
-    __slots__ = ("_copies",)
+    __slots__ = ("_copies", "_whole")
 
     def __init__(self, whole: dispatcher.job.Job) -> None:
         self._whole = whole
@@ -105,15 +115,18 @@ class Job(_Part):
         return copy_of(self, self._whole.copy(index))
 
     def __repr__(self) -> str:
-        return f"<job {self.number}>"
+        return f"<job {self._whole.number}>"
 
 
 @final
-@_passed_on("due", "cancelled", "cancel")
-class Timer(_Part):
+@_showing(object, "due cancelled cancel")
+class Timer:
     """Without the job that it is for."""
 
-    __slots__ = ()
+    __slots__ = ("_whole",)
+
+    def __init__(self, whole: object) -> None:
+        self._whole = whole
 
 
 def job_of(job: dispatcher.job.Job) -> Job:
@@ -132,10 +145,3 @@ def copy_of(job: Job, copy: servers.messages.Copy) -> Copy:
     if known is None:
         known = job._copies[copy.index] = Copy(copy)
     return known
-
-
-def behind(part: Any, kind: type) -> Any:
-    """The core's object, for what a policy has handed back as a `kind`."""
-    if not isinstance(part, kind):
-        raise ValueError(f"expected a {kind.__name__.lower()}, not {part!r:.100}")
-    return part._whole  # type: ignore[attr-defined]

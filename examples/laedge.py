@@ -4,7 +4,7 @@ Jobs wait at the dispatcher, in a queue for each shard. A free replica takes the
 if none waits, a copy of the oldest job in service. With d: 1 it is that queue alone.
 
 testbed simulate riq --policy-file examples/laedge.py --set "policy={kind: laedge}" \\
-    --set servers.count=20 --set fanout.shards=10 --set cancellation.when=never
+    --set servers.count=20 --set fanout.shards=10 --set cancellation.when=never --set run.jobs=2000
 """
 
 import testbed

@@ -71,7 +71,7 @@ def test_neither_send_nor_a_timer_gives_a_secret_away(play):
         lambda context, job: context.call_later(1, print, job).job,
     ):
         policy = own(place=lambda self, job, _, leak=leak: leak(self.context, job))
-        with pytest.raises(testbed.InputError, match="HiddenError"):
+        with pytest.raises(testbed.InputError, match=r"copy\.runtime until|no attribute 'job'"):
             play(policy, [(0, [0], [5, 5])])
 
 
