@@ -34,7 +34,8 @@ def cost_plot(metric: str, runs: Sequence[tuple[str, Summary]], scale: Scale) ->
             points += axes.plot([x], [y], label=label, zorder=3, **look)
         # A wild interval would flatten the points, so it may leave the axes.
         right, top = (max(_shown(pair[n], scale)[0] for pair in known.values()) for n in (0, 1))
-        axes.set_xlim(0, min(axes.dataLim.x1, 1.5 * right) * 1.06 or 1)
+        left = max(axes.dataLim.x0, 0)  # Costs often differ by a little, so zero would crowd them.
+        axes.set_xlim(0.94 * left, min(axes.dataLim.x1, 1.5 * right) * 1.04 or 1)
         axes.set_ylim(0, min(axes.dataLim.y1, 1.5 * top) * 1.06 or 1)
         axes.set_xlabel(f"cost (server time per job{f', {scale.unit}' if scale.unit else ''})")
         axes.set_ylabel(f"{metric} response ({scale.name})")

@@ -109,7 +109,7 @@ def _baseline_curve(run: Summary, tail: Tail, whose: str) -> Curve:
     share = Figure(value=found["gain"]["baseline"]["reliability"], low=None, high=None)
     label = with_successes(f"{whose}: {shortened(found['described'], 60)}", share)
     line = {"label": label, "color": GREY, "linewidth": 1.0, "zorder": 1.9}
-    return tail, partial(_scaled, line | {"marker": "x", "markevery": _MARKER_GAP / 2})
+    return tail, partial(_scaled, line | {"marker": "|", "markevery": _MARKER_GAP / 2})
 
 
 def _curves_plot(
