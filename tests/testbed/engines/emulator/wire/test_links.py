@@ -10,7 +10,7 @@ import pytest
 from dispatcher.feed import Feed
 from dispatcher.rows import Batch
 from dispatcher.setup import recipe
-from servers.messages import COMPLETED, LOST
+from servers.messages import COMPLETED, DOWN, LOST
 from testbed.engines.emulator.loops import peers
 from testbed.engines.emulator.loops.dispatcher_loop import DispatcherLoop
 from testbed.engines.emulator.loops.server_loop import ServerLoop
@@ -19,6 +19,7 @@ from testbed.engines.emulator.wire.channel import Channel, Kind, batch_in
 from testbed.engines.emulator.wire.frames import REPORT
 from testbed.engines.emulator.wire.link import Link
 from testbed.engines.emulator.wire.waiting import wait
+from tests.dispatcher.test_own_policies import own, own_registry  # noqa: F401
 
 TOKEN = bytes(range(32))
 UNIT = 0.004
@@ -31,9 +32,9 @@ def was_dropped(connection):
         return True
 
 
-def run(scenario, before_start=lambda address: None, midway=lambda ends: None):
+def run(scenario, before_start=lambda address: None, midway=lambda ends: None, policy=None):
     """Run 200 jobs on two actors' worth of servers. Gives outcomes, and the actors' failures."""
-    loaded = scenario({"policy": {"kind": "redundancy-d", "d": 2}})
+    loaded = scenario(policy or {"policy": {"kind": "redundancy-d", "d": 2}})
     shares, listener = [range(2), range(2, 4)], handshake.listen("127.0.0.1")
     invitation = handshake.Invitation(*listener.getsockname(), TOKEN)
 
@@ -95,6 +96,25 @@ def test_a_broken_frame_drops_its_link_and_the_run_goes_on(scenario):
     outcomes, failures = run(scenario, midway=lambda ends: ends[1].sendall(b"\xee" * REPORT.size))
     assert (len(outcomes), set(outcomes)) == (200, {COMPLETED, LOST})
     assert failures[0] == "" and "broken frame" in failures[1]
+
+
+@pytest.mark.usefixtures("own_registry")
+def test_a_policy_s_probes_to_a_dropped_link_are_answered(scenario):
+    def place(self, job, lengths):
+        def send(server, length):
+            self.context.send(job, 0 if length >= DOWN else server)
+            answers.append(length)
+
+        self.context.probe(3, send)
+        return []
+
+    answers = []
+    outcomes, _ = run(
+        scenario,
+        midway=lambda ends: ends[1].sendall(b"\xee" * REPORT.size),
+        policy=own(place=place),
+    )
+    assert len(outcomes) == len(answers) == 200 and answers[-1] == DOWN
 
 
 def test_rows_that_go_ahead_join_their_batch():
