@@ -89,7 +89,7 @@ class Provenance(BaseModel):
         told, used = [], input_files([scenario])
         for each in self.inputs:
             path = Path(moved.get(each.path, each.path))
-            if path in used and file_digest(path) != each.sha256:
+            if path in used and file_digest(path) not in (each.sha256, None):
                 intact = each.kept and file_digest(folder / each.kept) == each.sha256
                 copy = f"; it had {folder / str(each.kept)}" if intact else ""
                 told.append(f"{path} has changed since the run in {folder}{copy}")

@@ -61,7 +61,8 @@ def opened(folder, status):
     assert result.jobs["job"].tolist() == list(range(counts.pop("arrived")))
     assert {name: (result.jobs["outcome"] == name).sum() for name in counts} == counts
     assert sum(counts.values()) == len(result.jobs)
-    assert {path.name for path in folder.iterdir()} - {"report.html", "servers.parquet"} == WHOLE
+    optional = {"report.html", "servers.parquet", "provenance.json", "code"}
+    assert {path.name for path in folder.iterdir()} - optional == WHOLE
     return result
 
 

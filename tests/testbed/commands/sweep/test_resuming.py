@@ -104,6 +104,7 @@ class TestOnRay:
             assert (tmp_path / "grown" / name).read_bytes() == (whole.folder / name).read_bytes()
         assert testbed.sweep(tmp_path / "grown", plots=()).rows == whole.rows
 
+    @pytest.mark.slow
     def test_kept_tables_are_those_of_simulate(self, tmp_path):
         options = {"replications": 2, "out": tmp_path / "out", "plots": ()}
         testbed.sweep(SMALL, {"policy.d": [3]}, **options)
