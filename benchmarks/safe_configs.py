@@ -1,6 +1,6 @@
 """Does each config from `advise --for` recover from a shock, on servers that don't stop?
 
-    python benchmarks/safe_configs.py [--scenarios 30] [--seed 0] [--effort 1] [--targets nginx haproxy]
+    python benchmarks/safe_configs.py [--scenarios 30] [--seed 0] [--effort 1] [--targets nginx]
 
 Each random service gets advice for one system. The winner, as `advise` writes it, then has the long
 runs of `shock.py` with `cancellation.when: never`.
