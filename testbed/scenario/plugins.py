@@ -65,7 +65,8 @@ def load_policy_file(path: Path) -> None:
     loader = SourceFileLoader(name, str(file))
     spec = spec_from_loader(name, loader)
     assert spec is not None
-    before, known = set(sys.modules), dict(POLICIES.classes)
+    # A file that failed to load has left its name behind.
+    before, known = set(sys.modules) - {name}, dict(POLICIES.classes)
     module = sys.modules[name] = module_from_spec(spec)
     sys.path.append(str(file.parent))
     try:

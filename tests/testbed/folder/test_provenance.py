@@ -90,6 +90,15 @@ def test_a_folder_is_moved_checked_and_rerun(work, start_anew, tmp_path):
         testbed.report(moved)
 
 
+def test_a_file_that_loads_after_a_broken_one_is_recorded(work, start_anew):
+    (work / "broken.py").write_text("1 / 0")
+    with pytest.raises(testbed.InputError, match="ZeroDivisionError"):
+        start_anew(work / "broken.py")
+    start_anew(work / "mine.py")
+    setup = testbed.simulate(work / "shop.yaml", out=work / "first").summary["setup"]
+    assert setup["policy_source"] == "file" and str(work / "mine.py") in setup["policy_files"]
+
+
 def run(source, out, **options):
     return execute(load_scenario(source), Twin(), out, **options)
 
