@@ -53,7 +53,7 @@ def test_a_busy_log_and_an_objective_lead_to_a_config_that_nginx_confirms(tmp_pa
         assert line in printed and line in (run / "nginx.conf").read_text()
 
     summary = json.loads((run / "summary.json").read_text())
-    assert (summary["through"]["kind"], summary["jobs"]["arrived"]) == ("nginx", 7000)
+    assert (summary["through"]["name"], summary["jobs"]["arrived"]) == ("nginx", 7000)
     assert [(each["metric"], each["limit"]) for each in summary["objectives"]["each"]] == [
         ("p99", 0.4)
     ]

@@ -35,8 +35,8 @@ def installed_versions() -> dict[str, str]:
 
 @cache
 def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version(), DISTRIBUTION: VERSION}
-    for name in ("ray", "numpy", "pyarrow"):
+    versions = {"python": platform.python_version()}
+    for name in (DISTRIBUTION, "ray", "numpy", "pyarrow"):
         try:
             versions[name] = version(name)
         except PackageNotFoundError:
@@ -45,7 +45,12 @@ def _versions() -> dict[str, str]:
 
 
 def _versions_and_commit() -> dict[str, str]:
-    return installed_versions() | ({"commit": known} if (known := commit()) else {})
+    """An editable install's metadata may be older than its code."""
+    return (
+        installed_versions()
+        | {DISTRIBUTION: VERSION}
+        | ({"commit": known} if (known := commit()) else {})
+    )
 
 
 def this_machine() -> dict[str, Any]:
