@@ -28,7 +28,8 @@ CONFIDENCE = 0.999
 """Of each look. One can err only to one side, so 100 of them all hold with a chance of 95%."""
 _RARE_JOBS = 25
 """A first run has so many jobs beyond a percentile, or room for so many failures."""
-_LONGER = (1, 4, 16)
+LONGER = (1, 4, 16)
+"""The lengths of a look's runs, as multiples of its first."""
 _LONGEST = 2_000_000
 _POOLED = 600_000
 
@@ -74,7 +75,13 @@ def is_timed(system: System) -> bool:
     return not all(fault.lasts for fault in system.servers.faults)
 
 
-def probe(bench: Bench, system: System, objectives: Objectives, span: float) -> Probe:
+def probe(
+    bench: Bench,
+    system: System,
+    objectives: Objectives,
+    span: float,
+    longer: tuple[int, ...] = LONGER,
+) -> Probe:
     """`span` is how many jobs the scenario's own run has for each unit of its rate."""
     steady = system if is_timed(system) else at_peak(system)
     limits = limits_of(at_peak(system))
@@ -89,7 +96,7 @@ def probe(bench: Bench, system: System, objectives: Objectives, span: float) -> 
     found = _by_formula(bench, steady, objectives)
     if found:
         return found if not found.passes else _tried(bench, steady, found)
-    for found in _by_twin(bench, steady, objectives, span, proven or UNTESTED):
+    for found in _by_twin(bench, steady, objectives, span, proven or UNTESTED, longer):
         if found.sure and not found.passes:
             break
         found = _tried(bench, steady, found)
@@ -103,7 +110,7 @@ def glance(bench: Bench, system: System, objectives: Objectives, span: float) ->
     """The figures alone, from a formula or a short run."""
     steady = system if is_timed(system) else at_peak(system)
     exact = _by_formula(bench, steady, objectives)
-    return exact or next(_by_twin(bench, steady, objectives, span, UNTESTED))
+    return exact or next(_by_twin(bench, steady, objectives, span, UNTESTED, LONGER))
 
 
 def _tried(bench: Bench, system: System, found: Probe) -> Probe:
@@ -132,7 +139,9 @@ def _by_formula(bench: Bench, system: System, objectives: Objectives) -> Probe |
     return Probe(passes, True, UNTESTED, judged, model, 0, values.get("reliability", 1.0))
 
 
-def _lengths(bench: Bench, system: System, objectives: Objectives, span: float) -> list[int]:
+def _lengths(
+    bench: Bench, system: System, objectives: Objectives, span: float, longer: tuple[int, ...]
+) -> list[int]:
     rows = system.workload.rows
     if is_timed(system):
         return [int(min(max(span * system.rate, 1), rows or inf))]
@@ -140,17 +149,22 @@ def _lengths(bench: Bench, system: System, objectives: Objectives, span: float) 
         return [rows]
     shares = [level_of(metric) or 0 for metric in objectives] + [objectives.get("reliability", 0)]
     first = max(2 * bench.first_look(system), _RARE_JOBS * bench.effort / (1 - max(shares)))
-    return sorted({round(min(first * times, _LONGEST * bench.effort)) for times in _LONGER})
+    return sorted({round(min(first * times, _LONGEST * bench.effort)) for times in longer})
 
 
 def _by_twin(
-    bench: Bench, system: System, objectives: Objectives, span: float, known: Stability
+    bench: Bench,
+    system: System,
+    objectives: Objectives,
+    span: float,
+    known: Stability,
+    longer: tuple[int, ...],
 ) -> Iterator[Probe]:
     """From ever more jobs."""
     small = bench.for_twin(system)
     if small is not system:
         bench.shrank_to = small.servers.count
-    for jobs in _lengths(bench, system, objectives, span):
+    for jobs in _lengths(bench, system, objectives, span, longer):
         run = bench.twin(small, jobs, True)
         if run.status != "complete":
             yield Probe(False, True, Stability("unstable", "the twin's backlog filled its memory"))

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 from analysis.capacity.bench import Bench
 from analysis.capacity.fleet import Fleet, is_valid
-from analysis.capacity.probe import Probe, glance, probe
+from analysis.capacity.probe import LONGER, Probe, glance, probe
 from analysis.measure.objectives import Objectives
 from analysis.stability import Stability
 from dispatcher.system import System
@@ -22,6 +23,7 @@ class Question(ABC):
     system: System
     objectives: Objectives
     spare: int
+    longer: ClassVar[tuple[int, ...]] = LONGER
 
     @abstractmethod
     def whole(self, point: float) -> System:
@@ -33,7 +35,7 @@ class Question(ABC):
     def look(self, point: float) -> Probe:
         if not is_valid(left := self.left(point)):
             return IMPOSSIBLE
-        found = probe(self.bench, left, self.objectives, self._span)
+        found = probe(self.bench, left, self.objectives, self._span, self.longer)
         # Of the figures, only the copies may be worse while the spare servers are there.
         if found.passes and self.spare and "copies_per_job" in self.objectives:
             whole = probe(self.bench, self.whole(point), self.objectives, self._span)
@@ -50,6 +52,9 @@ class Question(ABC):
 
 
 class HowManyServers(Question):
+    # A count that stays undecided costs a whole server, so it is worth one run more.
+    longer = (*LONGER, 64)
+
     @cached_property
     def fleet(self) -> Fleet:
         return Fleet(self.system)
