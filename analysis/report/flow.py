@@ -77,6 +77,5 @@ class Flow:
 
     def _rate(self, times: Floats) -> Floats:
         steps = len(self.offered)
-        edges = np.linspace(0, self.duration, steps + 1)
-        rate: Floats = np.histogram(times, edges)[0] * (steps / self.duration)
+        rate: Floats = np.histogram(times, steps, (0, self.duration))[0] * (steps / self.duration)
         return rate

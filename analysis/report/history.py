@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.report.flow import Flow, read_fates
-from analysis.statistics.ranks import in_order
+from analysis.statistics.ranks import at_ranks
 from analysis.traces.attempts import Terms
 from analysis.traces.columns import JobSeries, columns, paired_parts, read_part
 from analysis.traces.series import Series, average, known
@@ -85,6 +85,6 @@ def _mean_and_tail(values: Series) -> tuple[float, float, float]:
         return np.nan, np.nan, np.nan
     ranks = np.array([0.95, 0.99]) * (len(values) - 1)
     ends = np.stack([np.floor(ranks), np.ceil(ranks)], axis=1).astype(np.int64).ravel()
-    found = in_order(values)[ends]
+    found = at_ranks(values, ends)
     p95, p99 = (found[::2] + (found[1::2] - found[::2]) * (ranks % 1)).tolist()
     return average(values), p95, p99

@@ -97,7 +97,7 @@ def departed_before(times: Floats, arrival: Series, response: Series, missing: f
     """How many jobs had left before each of some rising times. `missing` stands in for NaN.
 
     The jobs must be in arrival order. Most come and go between two of the times, so only the
-    others' departures need sorting.
+    others' departures need placing.
     """
     left = np.zeros(len(times), np.int64)
     for start in range(0, len(arrival), _BLOCK):
@@ -108,7 +108,8 @@ def departed_before(times: Floats, arrival: Series, response: Series, missing: f
         next_time = np.append(times, inf).repeat(np.diff(arrived, prepend=0, append=len(came)))
         staying = np.flatnonzero(departure >= next_time)
         left += arrived - staying.searchsorted(arrived)
-        left += np.sort(departure[staying]).searchsorted(times)
+        after = times.searchsorted(departure[staying], "right")
+        left += np.bincount(after, minlength=len(times) + 1)[:-1].cumsum()
     return left
 
 

@@ -92,6 +92,12 @@ def in_order(values: Series) -> Ordered:
     return Ranked(values) if isinstance(values, Long) else np.sort(values)
 
 
+def at_ranks(values: Series, ranks: Ints) -> Floats:
+    """`in_order(values)[ranks]`, which is quicker for a few ranks."""
+    ordered = Ranked(values) if isinstance(values, Long) else np.partition(values, ranks)
+    return np.asarray(ordered[ranks])
+
+
 def largest(values: Series, count: int) -> Floats:
     """So many of the largest values, with the least of them first."""
     found = np.empty(0)

@@ -18,6 +18,7 @@ ARRIVED = np.dtype(
 _UNDECIDED = {"response": np.nan, "dispatched": np.nan, "outcome": UNFINISHED, "cause": NO_CAUSE}
 _CACHED_ROWS = 2048
 """So many copies stay in the processor's cache while each of their columns is taken out."""
+_PLACES_PER_ROW = 8
 
 
 def arrival_rows(block: Block) -> Rows:
@@ -87,11 +88,14 @@ def _places(numbers: Rows, wanted: Rows) -> Rows:
 
 
 def _sorting(major: Rows, minor: Rows) -> Rows:
-    """`np.lexsort` of small numbers. With each row's index in its low bits, a plain sort does."""
-    bits = len(major).bit_length()
-    keys = (major * (int(minor.max(initial=0)) + 1) + minor) << bits | np.arange(len(major))
-    keys.sort()
-    return np.asarray(keys & ((1 << bits) - 1))
+    """`np.lexsort` of small numbers, with no sort if no pair repeats and few are absent."""
+    keys = major * (int(minor.max(initial=0)) + 1) + minor
+    if (room := int(keys.max(initial=0)) + 1) <= _PLACES_PER_ROW * len(keys):
+        places = np.full(room, -1)
+        places[keys] = np.arange(len(keys))
+        if len(order := places[places >= 0]) == len(keys):
+            return order
+    return np.argsort(keys, kind="stable")
 
 
 class ReorderBuffer:

@@ -5,7 +5,7 @@ import errno
 import numpy as np
 import pytest
 
-from analysis.statistics.ranks import Ranked, in_order, largest
+from analysis.statistics.ranks import Ranked, at_ranks, in_order, largest
 from analysis.traces import series
 
 HELD = 64
@@ -53,6 +53,8 @@ def test_ranks_are_exact(long, name):
     assert isinstance(ranked, Ranked)
     ranks = np.append(np.linspace(0, len(values) - 1, 9).astype(int), [501, 500, 500])
     assert ranked[ranks].tolist() == ordered[ranks].tolist()
+    for either in values, long(values):
+        assert at_ranks(either, ranks).tolist() == ordered[ranks].tolist()
     assert (ranked[-1], ranked[77]) == (ordered[-1], ordered[77])
     assert sorted(largest(long(values), 40)) == ordered[-40:].tolist()
     assert largest(long(values), 40)[0] == ordered[-40]
