@@ -23,7 +23,7 @@ QUICK := tests/workloads/logs/test_rows.py tests/testbed/cli tests/testbed/folde
 	tests/testbed/commands/sweep/test_sweeping.py tests/testbed/commands/sweep/test_showing.py \
 	tests/analysis/sweeps tests/testbed/engines/emulator/work/test_http.py tests/testbed/engines/proxied/test_serve.py \
 	tests/analysis/models/formulas/test_published.py tests/analysis/models/formulas/matrix/test_numerics.py \
-	tests/analysis/statistics tests/workloads/distributions tests/workloads/tables
+	tests/analysis/statistics tests/workloads/distributions tests/workloads/tables tests/testbed/host/test_blas.py
 QUICK_NEEDS := duckdb h2 hypothesis jsonschema pytest trustme
 PYTHON313 ?= python3.13
 

@@ -10,6 +10,7 @@ first use, so that a command pays only for the libraries that it needs.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+from testbed.host.blas import one_thread as _one_thread
 from testbed.host.names import own_packages as _own_packages
 
 if TYPE_CHECKING:
@@ -93,7 +94,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'testbed' has no attribute '{name}'")
     with _own_packages():
         found = getattr(_import_module(_HOMES[name]), name)
-    globals()[name] = found if isinstance(found, type) else _own_packages()(found)
+    globals()[name] = found if isinstance(found, type) else _own_packages()(_one_thread()(found))
     return globals()[name]
 
 
