@@ -60,7 +60,8 @@ def draw(rng, services):
 
 
 def long_run(data, option, goal, at_least):
-    scenario = load_scenario(data, {"policy": option["policy"], "seed": data["seed"] + 10_000})
+    keys = {"policy": option["policy"], "retry": option["retry"] or data.get("retry")}
+    scenario = load_scenario(data | keys, {"seed": data["seed"] + 10_000})
     jobs = max(
         LONGER * (option["jobs"] or 0), JOBS_PER_SERVER * scenario.servers.all_slots, at_least
     )
