@@ -74,7 +74,7 @@ class Search(Generic[L]):
         """The points seen, from the passing side on."""
         least, most = sorted((self.passing, self.failing))
         points = (point for point in self.seen if least <= point <= most)
-        return sorted(points, reverse=self.failing < self.passing)
+        return sorted(points, reverse=bool(self.failing < self.passing))
 
     def _around(self, points: list[float]) -> tuple[float, float]:
         last = self.passing

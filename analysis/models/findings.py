@@ -56,6 +56,10 @@ class Limit:
     kind: Kind
     rate: float
 
+    def __post_init__(self) -> None:
+        """A numpy number would spread to the loads that are tried, and to their comparisons."""
+        object.__setattr__(self, "rate", float(self.rate))
+
 
 @dataclass(frozen=True)
 class Note:

@@ -63,6 +63,16 @@ def test_qiu_2017_threshold_loads(servers, printed):
     assert two["source"] == "No cancelling (Qiu 2017)"
 
 
+def test_a_copy_at_both_of_two_servers_hurts_where_two_mg1_queues_cross():
+    """5 + 8.2ρ / (1 − ρ) = 3 + 8.4ρ / (1 − 1.2ρ), so 0.96ρ² − 4.6ρ + 2 = 0."""
+    slowdown = {"kind": "discrete", "values": [1, 9], "weights": [1, 1]}
+    changes = {"servers.count": 2, "workload.size.mean": 1, "workload.slowdown": slowdown}
+    _, options = advice(S_AND_X | changes, Goal("mean"), twin, kinds=["redundancy-d"])
+    both = options["redundancy-d d=2"]
+    assert both["threshold_load"]["value"] == pytest.approx(0.4836, abs=0.001)
+    assert both["unstable_load"]["value"] == pytest.approx(5 / 6)
+
+
 @pytest.mark.parametrize(("load", "copies"), [(0.02, 5), (0.3, 2), (0.45, 1), (0.9, 1)])
 def test_fewer_copies_win_as_the_load_rises(load, copies):
     answer, _ = advice({"workload.arrivals.load": load}, Goal())

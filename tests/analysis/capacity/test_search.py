@@ -1,5 +1,6 @@
 """The search itself, on looks whose truth is written down."""
 
+import numpy as np
 import pytest
 
 from analysis.capacity.search import Look, Search
@@ -32,6 +33,11 @@ def test_a_pass_beyond_a_failure_never_counts():
     for load in 0.2, 0.4, 0.8:
         search.at(load)
     assert search.bracket == search.ends == (0.2, 0.4)
+
+
+def test_the_ends_may_be_numpy_numbers():
+    search = Search(blurred(0.6, 0), np.float64(0), np.float64(1))
+    assert search.halve() and search.bracket == (0.5, 1)
 
 
 def test_a_look_that_cannot_tell_ends_it():
